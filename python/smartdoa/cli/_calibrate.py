@@ -1,6 +1,6 @@
 """`smartdoa calibrate`: each channel's gain, from one source at a known angle."""
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 
 import numpy as np
 
@@ -10,9 +10,16 @@ from . import _calibration_file, _recording
 from ._files import check_outputs, whole_file
 from ._geometry import geometry
 from ._messages import note
+from ._values import finite
 
 # Noise is long averaged out by then, and memory stays small for a reference of any length.
 _MOST_SAMPLES = 1 << 22
+
+
+def add_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--angle", type=finite, required=True, metavar="A", help="the source's angle in degrees")
+    add("-o", "--output", required=True, metavar="FILE", help="the JSON file to write")
 
 
 def run(args: Namespace) -> None:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._messages import FileProblem, name_of, note
+from ._values import numbers, positive
 
 if TYPE_CHECKING:
     from ..io import Recording
@@ -21,6 +22,22 @@ _LEAST_APERTURE = 1e-3
 # the uniform-array methods and ADMM need; the phase error is under 0.2° at half a wavelength.
 _GRID_TOLERANCE = 1e-3
 _MOST_STEPS_IN_A_GAP = 8
+
+
+def add_options(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("the array (default: as the file says, or uniform)")
+    spacing = group.add_mutually_exclusive_group().add_argument
+    spacing("--spacing", type=positive, metavar="S", help="in wavelengths (default: 0.5)")
+    spacing("--spacing-m", type=positive, metavar="M", help="in metres; needs the carrier")
+    add = group.add_argument
+    add("--positions", type=numbers, metavar="0,1,4,6", help="of the sensors, in spacings")
+    add("--wave-speed", type=positive, metavar="C", help="in m/s (default: light; air is 343)")
+    add(
+        "--convention",
+        choices=("broadside", "mirrored", "axis"),
+        default="broadside",
+        help="how angles are measured (default: broadside)",
+    )
 
 
 def geometry(args: Namespace, recording: Recording) -> dict[str, Any]:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import json
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import smartdoa as sd
 
 from ._messages import FileProblem, name_of, note
+from ._values import count, finite, positive
 
 if TYPE_CHECKING:
     from ..io import Recording
@@ -18,6 +19,24 @@ _READER_OPTIONS = (
     "format variable sensor_axis channels dtype sample_rate frequency offset bandwidth iq_pairs "
     "remove_mean encoding decimal"
 )
+
+
+def add_options(parser: ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="a recording, or a file a channel")
+    add = parser.add_argument_group("reading the file").add_argument
+    add("--format", help="npy, npz, mat, sigmf, raw, kraken, wav or text (default: detect)")
+    add("--variable", metavar="NAME", help="the array to read from a .mat or .npz file")
+    add("--sensor-axis", type=int, metavar="AXIS", help="0: a row a sensor; 1: a column a sensor")
+    add("--channels", type=count, metavar="N", help="channels interleaved in a raw file")
+    add("--dtype", help="a raw file's sample type: cf32, ci16 or cu8")
+    add("--sample-rate", type=positive, metavar="HZ", help="where the file does not say")
+    add("--frequency", type=positive, metavar="HZ", help="the carrier; mixes real samples down")
+    add("--offset", type=finite, metavar="HZ", help="a channel's distance from the centre")
+    add("--bandwidth", type=positive, metavar="HZ", help="the width to keep")
+    add("--iq-pairs", action="store_true", help="real columns or channels are I, Q, I, Q, ...")
+    add("--remove-mean", action="store_true", help="subtract each channel's mean")
+    add("--encoding", help="a text file's encoding")
+    add("--decimal", metavar="MARK", help="a text file's decimal mark")
 
 
 def load(args: Namespace) -> Recording:
