@@ -110,7 +110,7 @@ def test_errors_stay_honest_for_sources_under_the_noise():
 
 def test_max_sources_caps_the_count_and_the_rest_is_flagged():
     found = sd.estimate(sd.simulate([-30, 0, 40], 8, 50, snr_db=20, seed=0), max_sources=2)
-    assert (found.n_sources, found.flags) == (2, {"poor_fit"})
+    assert (found.n_sources, found.flags) == (2, {"more_sources", "poor_fit"})
 
 
 def test_a_dead_sensor_is_left_out_as_in_a_sparse_array():

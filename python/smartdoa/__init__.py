@@ -1,4 +1,4 @@
-"""Directions of constant-modulus signals from a uniform or sparse linear array.
+"""Directions of constant-modulus signals from an imperfect array of any shape.
 
 >>> import smartdoa as sd
 >>> Y = sd.simulate([-2, 1], 15, 3, snr_db=40, seed=0)
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from smartdoa import operators
 from smartdoa._admm import AdmmResult, admm
 from smartdoa._analysis import calibrate, crb, spectrum
+from smartdoa._array import Array
 from smartdoa._core import VERSION as _VERSION
 from smartdoa._estimate import Estimator, estimate, estimate_batch
 from smartdoa._flags import DoaWarning
@@ -21,6 +22,7 @@ from smartdoa._simulate import simulate, steering
 __version__: str = _VERSION
 __all__ = [
     "AdmmResult",
+    "Array",
     "BatchEstimate",
     "DoaWarning",
     "Estimate",

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from smartdoa import _arguments, _core
-from smartdoa._flags import ADVICE, DoaWarning
+from smartdoa._array import Array, core_array
+from smartdoa._flags import DoaWarning
 
-# The default spectrum has a point every tenth of a degree.
-_GRID_POINTS = 1801
+# The default spectrum has this many points to a degree: over azimuth alone, and over both angles.
+_FINE, _COARSE = 10, 1
 
 
 def crb(
@@ -17,8 +18,10 @@ def crb(
     signals: ArrayLike,
     noise_variance: float,
     *,
-    positions: ArrayLike,
+    positions: ArrayLike | None = None,
     spacing: float = 0.5,
+    array: Array | None = None,
+    elevations: ArrayLike | None = None,
     model: str = "cm",
     convention: str = "broadside",
 ) -> NDArray[np.float64]:
@@ -30,6 +33,9 @@ def crb(
         noise_variance: The noise power of one complex sample.
         positions: The sensors' positions in spacings, or their number.
         spacing: The unit of `positions`, in wavelengths.
+        array: An `Array`, in place of `positions` and `spacing`.
+        elevations: Degrees, one a source, for an array whose `elevation` is None. The result then
+            has two rows: the bounds on the azimuths, and on the elevations.
         model: "cm", which takes each row's phases and RMS, or "arbitrary", which needs K < N.
         convention: As for `estimate`.
 
@@ -44,15 +50,17 @@ def crb(
             f"signals must have one row for each of the {len(thetas)} angles, "
             f"got shape {sources.shape}"
         )
-    return np.array(
-        _core.crb(
-            thetas.tolist(),
-            sources.T.astype(complex, order="C").ravel(),
-            _arguments.number(noise_variance, "noise_variance"),
-            _arguments.array(positions, spacing, convention),
-            _arguments.text(model, "model"),
-        )
+    sensors = core_array(array, positions, spacing, convention)
+    is_free = array is not None and array.elevation is None
+    if is_free != (elevations is not None):
+        raise ValueError("elevations must be given if, and only if, the array's elevation is None")
+    bounds = sensors.crb(
+        _arguments.bearings(thetas, elevations),
+        sources.T.astype(complex, order="C").ravel(),
+        _arguments.number(noise_variance, "noise_variance"),
+        _arguments.text(model, "model"),
     )
+    return np.array(bounds).T.copy() if is_free else np.array([bound[0] for bound in bounds])
 
 
 def spectrum(
@@ -63,6 +71,8 @@ def spectrum(
     n_sources: int | None = None,
     positions: ArrayLike | None = None,
     spacing: float = 0.5,
+    array: Array | None = None,
+    elevations: ArrayLike | None = None,
     convention: str = "broadside",
     sensor_axis: int | None = None,
     calibration: ArrayLike | None = None,
@@ -70,23 +80,48 @@ def spectrum(
     """A spatial spectrum of `R = YYᴴ/L`, as `(angles, power)` on a linear scale.
 
     `method` is "music" (`1/‖Eₙᴴa‖²`), "capon" (`1/aᴴR⁻¹a`) or "bartlett" (`aᴴRa/N²`). MUSIC
-    counts the sources unless given `n_sources`. `angles` defaults to every tenth of a degree.
-    The other arguments are those of `estimate`.
+    counts the sources unless given `n_sources`. `angles` defaults to every tenth of a degree:
+    in front of a line given by `positions`, and otherwise all the way round.
+
+    With `elevations`, `power` has a row for each. Without them, an array whose `elevation` is None
+    gives the greatest power over the elevations, on a grid of whole degrees. The other arguments
+    are those of `estimate`.
     """
-    samples = _arguments.samples(Y, sensor_axis, positions is not None)
-    array = _arguments.array(positions, spacing, convention, calibration)
+    is_line = array is None and not _arguments.are_points(positions)
+    samples = _arguments.samples(Y, sensor_axis, positions is not None or array is not None)
+    sensors = core_array(array, positions, spacing, convention, calibration)
+    is_free = array is not None and array.elevation is None
     if angles is None:
-        low, high = sorted(array.angles([-1.0, 1.0]))
-        angles = np.linspace(low, high, _GRID_POINTS)
+        reach, density = 90 if is_line else 180, _COARSE if is_free else _FINE
+        azimuths = np.linspace(-reach, reach, 2 * reach * density + 1)[None if is_line else 1 :]
+        angles = np.sort(sensors.angles(azimuths.tolist()))
     grid = _arguments.vector(angles, "angles")
     count = _arguments.optional_count(n_sources, "n_sources")
     if count is None and method == "music":
-        counter = _core.Estimator(array, (None, None), ("music", "auto", None), None, None)
+        counter = _core.Estimator(
+            sensors, (None, None), ("music", "auto", None), (None, None), None
+        )
         count = len(counter.estimate(*samples, None)[0])
-    power = _core.spectrum(samples, grid, _arguments.text(method, "method"), count or 0, array)
+
+    kind = _arguments.text(method, "method"), count or 0
+    if elevations is None and not is_free:
+        power = sensors.spectrum(samples, (grid.tolist(), None), *kind)
+    else:
+        rows = (
+            np.arange(-90.0, 91)
+            if elevations is None
+            else _arguments.vector(elevations, "elevations")
+        )
+        _core.check_memory(100.0 * len(rows) * len(grid), "a spectrum at these angles")
+        toward = _arguments.bearings(np.tile(grid, len(rows)), rows.repeat(len(grid)))
+        power = sensors.spectrum(samples, toward, *kind)
+        power = power.reshape(len(rows), len(grid))
+        power = power.max(axis=0) if elevations is None else power
     y, transposed = samples
     if not y.any(axis=0 if transposed else 1).all():
-        warnings.warn(f"dead_sensor: {ADVICE['dead_sensor']}", DoaWarning, stacklevel=2)
+        warnings.warn(
+            "dead_sensor: a sensor gave only zeros and was left out", DoaWarning, stacklevel=2
+        )
     return grid, power
 
 
@@ -96,15 +131,26 @@ def calibrate(
     *,
     positions: ArrayLike | None = None,
     spacing: float = 0.5,
+    array: Array | None = None,
     convention: str = "broadside",
     sensor_axis: int | None = None,
 ) -> NDArray[np.complex128]:
     """Each sensor's complex gain, from a capture of one strong source at `angle` degrees.
 
-    The gains are relative to the first sensor's. Pass them to `estimate` as `calibration`.
+    The gains are relative to the first sensor's. Pass them to `estimate` as `calibration`. To
+    measure coupling too, see `Array.calibrated`.
+
+    Raises:
+        ValueError: If no one source dominates the capture.
+
+    Warns:
+        DoaWarning: If it holds a second source, or is mostly noise.
     """
-    return _core.calibrate(
-        _arguments.samples(Y_reference, sensor_axis, positions is not None, "Y_reference"),
+    has_positions = positions is not None or array is not None
+    gains, doubt = core_array(array, positions, spacing, convention).gains(
+        _arguments.samples(Y_reference, sensor_axis, has_positions, "Y_reference"),
         _arguments.number(angle, "angle"),
-        _arguments.array(positions, spacing, convention),
     )
+    if doubt is not None:
+        warnings.warn(doubt, DoaWarning, stacklevel=2)
+    return gains

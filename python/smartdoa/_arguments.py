@@ -35,7 +35,16 @@ def number(value: object, name: str) -> float:
         value = value[()]
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a real number, got {value!r}")
-    return float(value)
+    try:
+        return float(value)
+    except OverflowError:
+        raise ValueError(f"{name} is too large to be a real number") from None
+
+
+def positive(value: object, name: str) -> float:
+    if not 1e-300 < (size := number(value, name)) < 1e300:
+        raise ValueError(f"{name} must be positive and finite, got {value!r}")
+    return size
 
 
 def text(value: object, name: str) -> str:
@@ -71,29 +80,50 @@ def sensor_positions(positions: ArrayLike | None) -> list[float] | None:
     if positions is None:
         return None
     if isinstance(positions, int | np.integer):
-        n_sensors = count(positions, "positions")
-        if n_sensors > _core.MAX_SENSORS:
-            raise ValueError(
-                f"positions is {n_sensors}, past the limit of {_core.MAX_SENSORS} sensors"
-            )
-        return [float(m) for m in range(n_sensors)]
+        return [float(m) for m in range(sensor_count(positions, "positions"))]
     values: list[float] = vector(positions, "positions").tolist()
     return values
 
 
-def array(
-    positions: ArrayLike | None,
-    spacing: float,
-    convention: str,
-    calibration: ArrayLike | None = None,
-) -> _core.Array:
-    gains = None if calibration is None else vector(calibration, "calibration", "iufc").tolist()
-    return _core.Array(
-        sensor_positions(positions),
-        number(spacing, "spacing"),
-        text(convention, "convention"),
-        gains,
-    )
+def sensor_count(value: object, name: str) -> int:
+    n_sensors = count(value, name)
+    if not 2 <= n_sensors <= _core.MAX_SENSORS:
+        raise ValueError(
+            f"{name} is {n_sensors}, outside the limits of 2 and {_core.MAX_SENSORS} sensors"
+        )
+    return n_sensors
+
+
+def are_points(positions: ArrayLike | None) -> bool:
+    """Whether positions have two or three coordinates each, and are not places along a line."""
+    shape = () if positions is None else numeric(positions, "positions", "iuf").shape
+    return len(shape) == 2 and shape[0] > 1 and shape[1] in (2, 3)
+
+
+def points(positions: ArrayLike | None) -> NDArray[np.float64]:
+    """A copy of N × 2 or N × 3 positions, as N × 3."""
+    given = numeric(positions, "positions", "iuf")
+    if given.ndim != 2 or given.shape[1] not in (2, 3):
+        raise ValueError(
+            f"positions must be N x 2 or N x 3, one row a sensor, got shape {given.shape}; "
+            "transpose MATLAB's 3 x N, and for a line use Array.line"
+        )
+    places = np.zeros((sensor_count(len(given), "the number of positions"), 3))
+    places[:, : given.shape[1]] = given
+    return places
+
+
+def bearings(
+    angles: object, elevations: object, name: str = "angles"
+) -> tuple[list[float], list[float] | None]:
+    """Angles, and any elevations: one for each, or one for all."""
+    across = vector(angles, name)
+    if elevations is None:
+        return across.tolist(), None
+    up = vector(elevations, "elevations")
+    if len(up) not in (1, len(across)):
+        raise ValueError(f"elevations has {len(up)} values for {len(across)} {name}")
+    return across.tolist(), np.broadcast_to(up, across.shape).tolist()
 
 
 def samples(

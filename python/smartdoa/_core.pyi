@@ -6,7 +6,11 @@ from numpy.typing import NDArray
 _Real = NDArray[np.float64]
 _Complex = NDArray[np.complex128]
 _Samples = tuple[NDArray[Any], bool]
-_Twins = list[tuple[float, float]]
+_Bearings = tuple[list[float], list[float] | None]
+_Doubts = tuple[list[tuple[int, str]], list[tuple[float, float]]] | None
+_Shape = tuple[
+    list[list[float]], float | None, tuple[float, ...] | None, list[complex] | None, float, float
+]
 
 VERSION: str
 MAX_SENSORS: int
@@ -19,9 +23,23 @@ class Array:
         spacing: float,
         convention: str,
         calibration: list[complex] | None,
+        shape: _Shape | None,
     ) -> Array: ...
-    def directions(self, angles: list[float]) -> list[float]: ...
-    def angles(self, directions: list[float]) -> list[float]: ...
+    def azimuths(self, angles: list[float]) -> list[float]: ...
+    def angles(self, azimuths: list[float]) -> list[float]: ...
+    def sines(self, angles: list[float]) -> list[float]: ...
+    def can_alias(self) -> bool: ...
+    def steering(self, toward: _Bearings) -> _Complex: ...
+    def crb(
+        self, toward: _Bearings, signals: _Complex, noise_variance: float, model: str
+    ) -> list[list[float]]: ...
+    def spectrum(
+        self, samples: _Samples, toward: _Bearings, method: str, n_sources: int
+    ) -> _Real: ...
+    def gains(self, samples: _Samples, angle: float) -> tuple[_Complex, str | None]: ...
+    def calibrated(
+        self, captures: list[_Samples], toward: _Bearings | None
+    ) -> tuple[list[complex], float, list[str]]: ...
 
 @final
 class Estimator:
@@ -30,26 +48,43 @@ class Estimator:
         array: Array,
         counts: tuple[int | None, int | None],
         names: tuple[str, str, str | None],
-        time_limit: float | None,
-        threads: int | None,
+        limits: tuple[float | None, int | None],
+        array_error: float | None,
     ) -> Estimator: ...
     def estimate(
-        self, y: NDArray[Any], transposed: bool, init: list[float] | None
-    ) -> tuple[_Real, _Real, _Real, _Complex, bool, float, float, int, list[int], _Twins]: ...
-    def estimate_batch(
-        self, y: NDArray[Any], transposed: bool, sizes: tuple[int, int], init: list[list[float]]
+        self, y: NDArray[Any], transposed: bool, init: _Bearings | None
     ) -> tuple[
         _Real,
         _Real,
         _Real,
         _Complex,
-        NDArray[np.int64],
-        list[bool],
-        _Real,
-        _Real,
+        bool,
+        float,
+        float,
+        float,
         list[int],
-        NDArray[np.uint64],
-        _Twins,
+        _Doubts,
+        _Real | None,
+        _Real | None,
+    ]: ...
+    def estimate_batch(
+        self, y: NDArray[Any], transposed: bool, sizes: tuple[int, int], init: list[_Bearings]
+    ) -> tuple[
+        tuple[
+            _Real,
+            _Real,
+            _Real,
+            _Complex,
+            list[bool],
+            _Real,
+            _Real,
+            _Real,
+            NDArray[np.uint64],
+            list[_Doubts],
+            _Real | None,
+            _Real | None,
+        ],
+        NDArray[np.int64],
     ]: ...
 
 def admm(
@@ -63,12 +98,5 @@ def admm(
 ) -> tuple[_Complex, _Complex, _Real, str]: ...
 def operator(name: str, a: _Complex, b: _Complex, rank: int) -> _Complex: ...
 def vandermonde(t: list[complex], rank: int, array: Array) -> tuple[list[float], list[float]]: ...
-def crb(
-    angles: list[float], signals: _Complex, noise_variance: float, array: Array, model: str
-) -> list[float]: ...
-def spectrum(
-    samples: _Samples, angles: _Real, method: str, n_sources: int, array: Array
-) -> _Real: ...
-def calibrate(samples: _Samples, angle: float, array: Array) -> _Complex: ...
 def check_memory(size: float, what: str) -> None: ...
 def simd_level() -> str: ...

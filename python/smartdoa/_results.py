@@ -2,23 +2,20 @@
 
 import operator
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass, field, replace
 from typing import Any, Self, SupportsIndex, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
-from smartdoa._flags import ADVICE
+from smartdoa._flags import Causes
 
 _STAGES = ("admm", "refine", "search")
-_STATUSES = ("skipped", "converged", "max_iter", "time_limit")
+_STATUSES = ("skipped", "converged", "max_iter", "time_limit", "stalled", "failed")
 MODELS = ("cm", "arbitrary")
 
 
-@cache
-def flag_names(bits: int) -> frozenset[str]:
-    return frozenset(name for bit, name in enumerate(ADVICE) if bits >> bit & 1)
+Twins = tuple[tuple[float, float], ...]
 
 
 class Info(Mapping[str, dict[str, Any]]):
@@ -63,6 +60,10 @@ class Frozen:
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
         vars(self).update(state["fields"])
+        self.__post_init__()
+
+    def __post_init__(self) -> None:
+        """Gives a value to each field that an earlier release did not have."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,7 +73,7 @@ class Estimate(Frozen):
     angles: NDArray[np.float64]
     """Degrees, in `convention`."""
     std: NDArray[np.float64]
-    """Each angle's standard error in degrees, from the Cramér–Rao bound of `model`."""
+    """Each angle's standard error in degrees, allowing for the noise and for `array_error`."""
     amplitudes: NDArray[np.float64]
     """Each source's modulus, or its RMS under the arbitrary model, in `Y`'s units."""
     signals: NDArray[np.complex128]
@@ -85,21 +86,40 @@ class Estimate(Frozen):
     noise_variance: float
     """The noise power of one complex sample."""
     flags: frozenset[str]
-    """Reasons for doubt; empty when all is well."""
+    """Reasons for doubt; empty when no test found one."""
     info: Mapping[str, dict[str, Any]]
     """The "status" and "iterations" of the stages "admm", "refine" and "search"."""
     convention: str
+    array_error: float = 0.0
+    """The rms error of the steering vectors, as a share. It is 0 where the data show none."""
+    causes: Mapping[str, str] = field(default_factory=Causes)
+    """For each flag, a sentence on this frame: which sensor, twin or artefact, and what to do."""
+    twins: Twins = ()
+    """Pairs of a reported angle and another that fits as well."""
+    elevations: NDArray[np.float64] | None = None
+    """Degrees above the x–y plane, if the array's `elevation` is None."""
+    elevation_std: NDArray[np.float64] | None = None
+
+    def __post_init__(self) -> None:
+        if "causes" not in vars(self):
+            vars(self)["causes"] = Causes.in_general(self.flags)
 
     def __repr__(self) -> str:
         plural = "" if self.n_sources == 1 else "s"
         lines = [
             f"Estimate: {self.n_sources} source{plural}, model {self.model}, "
             f"noise variance {self.noise_variance:.3g}"
+            + (f", array error {self.array_error:.2g}" if self.array_error > 0 else "")
         ]
+        columns = [("angle (deg)", 13, ".3f", self.angles), ("std (deg)", 12, ".3g", self.std)]
+        if self.elevations is not None and self.elevation_std is not None:
+            columns.append(("elevation", 12, ".3f", self.elevations))
+            columns.append(("std (deg)", 12, ".3g", self.elevation_std))
+        columns.append(("amplitude", 12, ".4g", self.amplitudes))
         if self.n_sources:
-            lines.append(f"{'angle (deg)':>13}{'std (deg)':>12}{'amplitude':>12}")
-        for angle, std, amplitude in zip(self.angles, self.std, self.amplitudes, strict=True):
-            lines.append(f"{angle:13.3f}{std:12.3g}{amplitude:12.4g}")
+            lines.append("".join(f"{name:>{width}}" for name, width, *_ in columns))
+        for i in range(len(self.angles)):
+            lines.append("".join(f"{x[i]:{width}{form}}" for _, width, form, x in columns))
         lines.append(f"flags: {', '.join(sorted(self.flags)) or 'none'}")
         return "\n".join(lines)
 
@@ -122,6 +142,19 @@ class BatchEstimate(Frozen):
     flags: tuple[frozenset[str], ...]
     info: tuple[Mapping[str, dict[str, Any]], ...]
     convention: str
+    array_error: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
+    causes: tuple[Mapping[str, str], ...] = ()
+    twins: tuple[Twins, ...] = ()
+    elevations: NDArray[np.float64] | None = None
+    elevation_std: NDArray[np.float64] | None = None
+
+    def __post_init__(self) -> None:
+        if len(self.causes) != len(self) or "array_error" not in vars(self):
+            vars(self).update(
+                array_error=np.broadcast_to(0.0, len(self)),
+                causes=tuple(map(Causes.in_general, self.flags)),
+                twins=((),) * len(self),
+            )
 
     def __len__(self) -> int:
         return len(self.flags)
@@ -132,7 +165,8 @@ class BatchEstimate(Frozen):
     def __getitem__(self, frame: slice) -> Self: ...
     def __getitem__(self, frame: SupportsIndex | slice) -> Estimate | Self:
         if isinstance(frame, slice):
-            fields = {name: value for name, value in vars(self).items() if name != "convention"}
+            fields = {name: value for name, value in vars(self).items() if value is not None}
+            del fields["convention"]
             return replace(self, **{name: value[frame] for name, value in fields.items()})
         i = operator.index(frame)
         n_sources = int(self.n_sources[i])
@@ -149,6 +183,11 @@ class BatchEstimate(Frozen):
             self.flags[i],
             self.info[i],
             self.convention,
+            float(self.array_error[i]),
+            self.causes[i],
+            self.twins[i],
+            None if self.elevations is None else self.elevations[i, kept],
+            None if self.elevation_std is None else self.elevation_std[i, kept],
         )
 
     def __iter__(self) -> Iterator[Estimate]:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from smartdoa import _arguments, _core
+from smartdoa._array import Array, core_array
 
 _Complex = NDArray[np.complex128]
 _Shape = tuple[int, int]
@@ -72,25 +73,40 @@ _WAVEFORMS: dict[str, Callable[[np.random.Generator, _Shape], _Complex]] = {
 
 
 def steering(
-    angles: ArrayLike, positions: ArrayLike, *, spacing: float = 0.5, convention: str = "broadside"
+    angles: ArrayLike,
+    positions: ArrayLike | Array,
+    *,
+    spacing: float = 0.5,
+    convention: str = "broadside",
+    elevations: ArrayLike | None = None,
 ) -> _Complex:
     """`A[m, k] = exp(j 2π spacing positions[m] sin θ_k)`, sensors × angles.
 
-    `angles` are degrees in `convention`, and `positions` is an array or a number of sensors.
+    `angles` are degrees in `convention`. `positions` is a vector, a number of sensors, or an
+    `Array`, whose own elevation is the default of `elevations`.
     """
-    places = _arguments.sensor_positions(positions)
-    if places is None:
+    if positions is None:
         raise TypeError("positions must be an array or a number of sensors, got None")
-    array = _arguments.array(places, spacing, convention)
-    directions = array.directions(_arguments.vector(angles, "angles").tolist())
-    return np.exp(2j * np.pi * spacing * np.outer(places, directions))
+    toward = _arguments.bearings(angles, elevations)
+    if isinstance(positions, Array):
+        sensors, n = core_array(positions, None, spacing, convention), len(positions)
+    elif _arguments.are_points(positions):
+        sensors, n = core_array(None, positions, spacing, convention), len(np.asarray(positions))
+    else:
+        places = _arguments.sensor_positions(positions) or []
+        sensors, n = core_array(None, places, spacing, convention), len(places)
+        if elevations is None and convention != "compass":
+            return np.exp(2j * np.pi * spacing * np.outer(places, sensors.sines(toward[0])))
+    return sensors.steering(toward).reshape(-1, n).T
 
 
 def simulate(
     angles: ArrayLike,
-    positions: ArrayLike,
+    positions: ArrayLike | Array,
     n_snapshots: int,
+    elevations: ArrayLike | None = None,
     *,
+    array_error: float | None = None,
     amplitudes: ArrayLike | None = None,
     snr_db: float | None = None,
     waveform: str = "random-phase",
@@ -102,8 +118,10 @@ def simulate(
 
     Args:
         angles: Degrees, one a source.
-        positions: The sensors' positions in spacings, or their number.
+        positions: The sensors' positions in spacings, their number, or an `Array`.
         n_snapshots: L.
+        elevations: Degrees, one a source. Default: the array's, or 0.
+        array_error: The rms of each channel's random complex gain about one. Default: none.
         amplitudes: Each source's RMS. Default: 1.
         snr_db: The sources' total power over the noise power, at one sensor. Default: no noise.
         waveform: Of constant modulus: "random-phase", "tone", "fm", "fsk", "psk" (QPSK) or
@@ -112,7 +130,7 @@ def simulate(
         spacing: The unit of `positions`, in wavelengths.
         convention: As for `estimate`.
     """
-    A = steering(angles, positions, spacing=spacing, convention=convention)
+    A = steering(angles, positions, spacing=spacing, convention=convention, elevations=elevations)
     (n, k), length = A.shape, _arguments.count(n_snapshots, "n_snapshots")
     if not (k and length):
         raise ValueError(f"angles and n_snapshots must not be empty, got {k} and {length}")
@@ -125,10 +143,14 @@ def simulate(
         raise ValueError(f"amplitudes must be {k} finite values, none negative, got {moduli}")
     if snr_db is not None and not _arguments.number(snr_db, "snr_db") > -1000:
         raise ValueError(f"snr_db must be a level in decibels, got {snr_db}")
+    if array_error is not None and not 0 <= _arguments.number(array_error, "array_error") <= 1:
+        raise ValueError(f"array_error must be a share from 0 to 1, got {array_error}")
     _core.check_memory(48.0 * (n + k) * length, "a scene of this n_snapshots")
 
     rng = np.random.default_rng(seed)
     Y: _Complex = (A * moduli) @ _WAVEFORMS[waveform](rng, (k, length))
+    if array_error:
+        Y *= 1 + array_error * _gaussian(rng, (n, 1))
     if snr_db is not None:
         level = np.hypot.reduce(np.broadcast_to(moduli, k))
         Y += level * 10 ** (-snr_db / 20) * _gaussian(rng, (n, length))

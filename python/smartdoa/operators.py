@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike as _ArrayLike
 from numpy.typing import NDArray as _NDArray
 
 from smartdoa import _arguments, _core
+from smartdoa._array import core_array
 
 __all__ = [
     "block",
@@ -80,6 +81,6 @@ def vandermonde(
     angles, moduli = _core.vandermonde(
         _vector(t, "t").tolist(),
         _arguments.count(rank, "rank"),
-        _arguments.array(None, spacing, convention),
+        core_array(None, None, spacing, convention),
     )
     return _np.array(angles), _np.array(moduli)

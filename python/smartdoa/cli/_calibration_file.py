@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _array_file
 from ._messages import FileProblem, note
 
 _FORMAT = "smartdoa-calibration"
@@ -53,10 +54,13 @@ def load(path: str, n_sensors: int, carrier: float | None) -> NDArray[np.complex
         raise FileProblem(
             path, f"has gains for {len(pairs)} sensors; the recording has {n_sensors}"
         )
-    measured: Any = fields.get("carrier")
+    note_other_carrier(path, fields.get("carrier"), carrier)
+    return np.array([complex(*pair) for pair in pairs])
+
+
+def note_other_carrier(path: str, measured: Any, carrier: float | None) -> None:
     if carrier and _is_number(measured) and abs(measured / carrier - 1) > _CARRIER_TOLERANCE:
         note(f"warning: {path} was measured at {measured:g} Hz, and this is {carrier:g} Hz")
-    return np.array([complex(*pair) for pair in pairs])
 
 
 def _fields(path: str) -> dict[str, Any]:
@@ -66,6 +70,8 @@ def _fields(path: str) -> dict[str, Any]:
         fields = json.loads(content)
     except (ValueError, RecursionError):
         raise FileProblem(path, "is not JSON, or is cut short: use smartdoa calibrate") from None
+    if isinstance(fields, dict) and fields.get("format") == _array_file.FORMAT:
+        raise FileProblem(path, "is an array file: pass it as --array")
     if not isinstance(fields, dict) or fields.get("format") != _FORMAT:
         raise FileProblem(path, "is not a calibration: make one with smartdoa calibrate")
     return fields

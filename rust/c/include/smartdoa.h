@@ -67,6 +67,14 @@
 
 #define SMARTDOA_FLAG_NOT_CONVERGED 64
 
+#define SMARTDOA_FLAG_MORE_SOURCES 256
+
+#define SMARTDOA_FLAG_BAD_SENSOR 512
+
+#define SMARTDOA_FLAG_MOVING_SOURCE 1024
+
+#define SMARTDOA_FLAG_RECEIVER_FAULT 2048
+
 // An estimator and its memory. One thread may use it at a time.
 typedef struct SmartdoaEstimator SmartdoaEstimator;
 
@@ -75,7 +83,7 @@ typedef struct {
   size_t n_sensors;
   // Default: found from the data.
   size_t n_sources;
-  // The most sources to look for. Default: `n_sensors - 1`, and at most 8.
+  // The most sources to look for. Default: `2 * n_sensors - 3`, and at most 12.
   size_t max_sources;
   // `n_sensors` positions in spacings. Default: 0, 1, 2 and so on.
   const double *positions;
@@ -112,7 +120,7 @@ typedef struct {
   double noise_variance;
   // `SMARTDOA_MODEL_CM` or `SMARTDOA_MODEL_ARBITRARY`.
   uint32_t model;
-  // A sum of `SMARTDOA_FLAG_` constants; zero when all is well.
+  // A sum of `SMARTDOA_FLAG_` constants; zero when no test found a doubt.
   uint32_t flags;
 } SmartdoaResult;
 
@@ -149,6 +157,73 @@ void smartdoa_destroy(SmartdoaEstimator *estimator);
 
 // The message of this thread's last failure, which lasts until its next. Never null.
 const char *smartdoa_last_error(void);
+
+// The library's version, such as "0.2.0".
+const char *smartdoa_version(void);
+
+// The rms error of the steering vectors, as a share. NaN for a null estimator.
+//
+// # Safety
+// `estimator` must be null, or from `smartdoa_create` and in use on no other thread.
+double smartdoa_array_error(const SmartdoaEstimator *estimator);
+
+// Each source's elevation in degrees. Null unless there are sources and it is estimated.
+//
+// # Safety
+// As for `smartdoa_array_error`.
+const double *smartdoa_elevations(const SmartdoaEstimator *estimator);
+
+// The elevations' standard errors, likewise.
+//
+// # Safety
+// As for `smartdoa_array_error`.
+const double *smartdoa_elevation_std(const SmartdoaEstimator *estimator);
+
+// Another angle that fits as well as that of `source`, or NaN if there is none.
+//
+// # Safety
+// As for `smartdoa_array_error`.
+double smartdoa_twin(const SmartdoaEstimator *estimator, size_t source);
+
+// The causes of any of `flags`, in UTF-8, one a line. The text lasts until the next such call, and
+// is empty if none of the flags is set. Unlike an estimate, this allocates.
+//
+// # Safety
+// As for `smartdoa_array_error`.
+const char *smartdoa_causes(SmartdoaEstimator *estimator, uint32_t flags);
+
+// Sets a floor under the rms error of the steering vectors, as a share; 0 trusts the array. Until
+// this is called the error is estimated.
+//
+// # Safety
+// `estimator` must be null, or from `smartdoa_create` and in use on no other thread.
+int32_t smartdoa_set_array_error(SmartdoaEstimator *estimator, double array_error);
+
+// Gives the array any shape, in place of the settings' line: `xyz` holds x, y and z for each
+// sensor in turn, in wavelengths. `facing` is null, or a vector towards the sources' side.
+// `elevation` points to the sources' elevation in degrees, or is null to have it estimated.
+//
+// # Safety
+// As for `smartdoa_set_array_error`. The other pointers must be null or to as many values as said.
+int32_t smartdoa_set_positions(SmartdoaEstimator *estimator,
+                               const double *xyz,
+                               const double *elevation,
+                               const double *facing);
+
+// Sets a calibration, after `smartdoa_set_positions`: `response` is the `n_sensors` squared complex
+// pairs of its matrix, row by row, and `direction_error` its error in degrees, as an array file has.
+//
+// # Safety
+// As for `smartdoa_set_positions`.
+int32_t smartdoa_set_response(SmartdoaEstimator *estimator,
+                              const double *response,
+                              double direction_error);
+
+// Measures angles clockwise from north, from 0 to 360. `heading` is the compass bearing of +x.
+//
+// # Safety
+// As for `smartdoa_set_array_error`.
+int32_t smartdoa_set_compass(SmartdoaEstimator *estimator, double heading);
 
 #ifdef __cplusplus
 }  // extern "C"

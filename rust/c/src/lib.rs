@@ -1,5 +1,7 @@
 //! The C interface: create, estimate, destroy. No panic crosses it.
 
+mod details;
+mod options;
 mod types;
 
 use std::cell::RefCell;
@@ -12,11 +14,13 @@ use smartdoa::{
     Array, C32, C64, Convention, Error, Estimate, Estimator, Method, Model, Result, Samples,
     Settings, Snapshots,
 };
-pub use types::*;
+pub use {details::*, options::*, types::*};
 
 /// An estimator and its memory. One thread may use it at a time.
 pub struct SmartdoaEstimator {
     estimator: Estimator,
+    options: Options,
+    causes: CString,
     n_sensors: usize,
     samples: u32,
     init: Vec<f64>,
@@ -120,8 +124,11 @@ pub unsafe extern "C" fn smartdoa_create(
         unsafe { borrow(estimator, 0, "estimator") }?;
         unsafe { estimator.write(std::ptr::null_mut()) };
         let given = &unsafe { borrow(settings, 1, "settings") }?[0];
+        let options = Options::new(unsafe { convert(given) }?);
         let handle = SmartdoaEstimator {
-            estimator: Estimator::new(unsafe { convert(given) }?)?,
+            estimator: options.build()?,
+            options,
+            causes: CString::default(),
             n_sensors: given.n_sensors,
             samples: given.samples,
             init: Vec::with_capacity(MAX_SOURCES),

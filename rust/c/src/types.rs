@@ -40,6 +40,10 @@ pub const SMARTDOA_FLAG_ALIASED: u32 = 8;
 pub const SMARTDOA_FLAG_DEAD_SENSOR: u32 = 16;
 pub const SMARTDOA_FLAG_TIME_LIMIT: u32 = 32;
 pub const SMARTDOA_FLAG_NOT_CONVERGED: u32 = 64;
+pub const SMARTDOA_FLAG_MORE_SOURCES: u32 = 256;
+pub const SMARTDOA_FLAG_BAD_SENSOR: u32 = 512;
+pub const SMARTDOA_FLAG_MOVING_SOURCE: u32 = 1024;
+pub const SMARTDOA_FLAG_RECEIVER_FAULT: u32 = 2048;
 
 /// What to estimate. Zero or null in any field but `n_sensors` means its default.
 #[repr(C)]
@@ -48,7 +52,7 @@ pub struct SmartdoaSettings {
     pub n_sensors: usize,
     /// Default: found from the data.
     pub n_sources: usize,
-    /// The most sources to look for. Default: `n_sensors - 1`, and at most 8.
+    /// The most sources to look for. Default: `2 * n_sensors - 3`, and at most 12.
     pub max_sources: usize,
     /// `n_sensors` positions in spacings. Default: 0, 1, 2 and so on.
     pub positions: *const f64,
@@ -87,6 +91,6 @@ pub struct SmartdoaResult {
     pub noise_variance: f64,
     /// `SMARTDOA_MODEL_CM` or `SMARTDOA_MODEL_ARBITRARY`.
     pub model: u32,
-    /// A sum of `SMARTDOA_FLAG_` constants; zero when all is well.
+    /// A sum of `SMARTDOA_FLAG_` constants; zero when no test found a doubt.
     pub flags: u32,
 }

@@ -3,7 +3,7 @@
 use numpy::{PyArrayDyn, PyArrayMethods, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use smartdoa::{C32, C64, Convention, Method, Model, Samples, Snapshots};
+use smartdoa::{C32, C64, Method, Model, Samples, Snapshots};
 
 use crate::call::exception;
 
@@ -23,42 +23,6 @@ pub fn choose<T: Copy>(argument: &str, name: &str, options: &[(&str, T)]) -> PyR
 
 pub fn method(argument: &str, name: &str) -> PyResult<Method> {
     choose(argument, name, &Method::ALL.map(|method| (method.name(), method)))
-}
-
-/// Where the sensors are, and how angles are measured.
-#[pyclass(frozen, module = "smartdoa._core")]
-pub struct Array(pub smartdoa::Array);
-
-#[pymethods]
-impl Array {
-    #[new]
-    fn new(
-        positions: Option<Vec<f64>>,
-        spacing: f64,
-        convention: &str,
-        calibration: Option<Vec<C64>>,
-    ) -> PyResult<Self> {
-        let conventions = [
-            ("broadside", Convention::Broadside),
-            ("mirrored", Convention::Mirrored),
-            ("axis", Convention::Axis),
-        ];
-        let convention = choose("convention", convention, &conventions)?;
-        let array = smartdoa::Array { positions, spacing, calibration, convention };
-        array.check().map_err(exception)?;
-        Ok(Self(array))
-    }
-
-    /// `sin θ` from broadside, for each angle in degrees.
-    fn directions(&self, angles: Vec<f64>) -> PyResult<Vec<f64>> {
-        let direction = |angle| self.0.convention.direction(angle, "angles").map_err(exception);
-        angles.into_iter().map(direction).collect()
-    }
-
-    /// The reverse of `directions`.
-    fn angles(&self, directions: Vec<f64>) -> Vec<f64> {
-        directions.into_iter().map(|u| self.0.convention.angle(u)).collect()
-    }
 }
 
 /// A borrowed complex array whose last two axes are sensors and snapshots.

@@ -1,13 +1,14 @@
-//! The functions around the estimator. Matrices cross as flat, C-ordered arrays.
+//! The paper's ADMM and its operators. Matrices cross as flat, C-ordered arrays.
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
+use smartdoa::C64;
 use smartdoa::admm::{self as paper, Projection, operators};
-use smartdoa::{C64, Spectrum};
 
+use crate::array::Array;
 use crate::call::{detached, exception};
-use crate::convert::{Array, Frames, MODELS, choose};
+use crate::convert::{Frames, choose};
 
 type Vector<'py, T> = Bound<'py, PyArray1<T>>;
 
@@ -68,51 +69,7 @@ pub fn operator<'py>(
 
 #[pyfunction]
 pub fn vandermonde(t: Vec<C64>, rank: usize, array: &Array) -> PyResult<(Vec<f64>, Vec<f64>)> {
-    operators::vandermonde(&t, rank, &array.0).map_err(exception)
-}
-
-#[pyfunction]
-pub fn crb(
-    angles: Vec<f64>,
-    signals: PyReadonlyArray1<C64>,
-    noise_variance: f64,
-    array: &Array,
-    model: &str,
-) -> PyResult<Vec<f64>> {
-    let (model, samples) = (choose("model", model, &MODELS[1..])?, signals.as_slice()?);
-    detached(signals.py(), |_| smartdoa::crb(&angles, samples, noise_variance, &array.0, model))
-}
-
-#[pyfunction]
-pub fn spectrum<'py>(
-    samples: (Bound<'py, PyAny>, bool),
-    angles: PyReadonlyArray1<f64>,
-    method: &str,
-    n_sources: usize,
-    array: &Array,
-) -> PyResult<Vector<'py, f64>> {
-    let kinds = [
-        ("music", Spectrum::Music(n_sources)),
-        ("capon", Spectrum::Capon),
-        ("bartlett", Spectrum::Bartlett),
-    ];
-    let (py, frames, kind) =
-        (samples.0.py(), Frames::borrow(&samples.0)?, choose("method", method, &kinds)?);
-    let (y, angles) = (frames.frame(0, samples.1)?, angles.as_slice()?);
-    Ok(detached(py, |interrupt| smartdoa::spectrum(y, angles, kind, &array.0, interrupt))?
-        .into_pyarray(py))
-}
-
-#[pyfunction]
-pub fn calibrate<'py>(
-    samples: (Bound<'py, PyAny>, bool),
-    angle: f64,
-    array: &Array,
-) -> PyResult<Vector<'py, C64>> {
-    let (py, frames) = (samples.0.py(), Frames::borrow(&samples.0)?);
-    let y = frames.frame(0, samples.1)?;
-    Ok(detached(py, |interrupt| smartdoa::calibrate(y, angle, &array.0, interrupt))?
-        .into_pyarray(py))
+    operators::vandermonde(&t, rank, &array.line).map_err(exception)
 }
 
 #[pyfunction]

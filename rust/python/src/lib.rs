@@ -1,6 +1,7 @@
 //! `smartdoa._core`: converts arguments, releases the GIL and maps errors. It does no maths.
 #![forbid(unsafe_code)]
 
+mod array;
 mod call;
 mod convert;
 mod estimator;
@@ -9,13 +10,11 @@ mod functions;
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]
-    use crate::convert::Array;
+    use crate::array::Array;
     #[pymodule_export]
     use crate::estimator::Estimator;
     #[pymodule_export]
-    use crate::functions::{
-        admm, calibrate, check_memory, crb, operator, simd_level, spectrum, vandermonde,
-    };
+    use crate::functions::{admm, check_memory, operator, simd_level, vandermonde};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -93,8 +93,28 @@ impl<'a> Control<'a> {
         self.timed_out() || self.interrupted()
     }
 
+    /// Whether anything has been cut short already. It looks at no clock.
+    pub fn has_stopped(&self) -> bool {
+        self.timed_out() || self.watch.result().is_err()
+    }
+
     /// Whether the deadline has cut any work short.
     pub fn timed_out(&self) -> bool {
         self.timed_out.load(Relaxed)
     }
+}
+
+/// Runs `job` on the calling thread with no deadline, for callers that have no estimator.
+pub fn watched<R>(
+    interrupt: Option<Interrupt>,
+    job: impl FnOnce(&Control) -> Result<R>,
+) -> Result<R> {
+    let watch = Watch::new(interrupt);
+    let result = job(&Control::new(&watch, Place::Caller, None));
+    watch.result().and(result)
+}
+
+/// Runs `job` with nothing to stop it.
+pub fn unwatched<R>(job: impl FnOnce(&Control) -> R) -> R {
+    job(&Control::new(&Watch::new(None), Place::Caller, None))
 }

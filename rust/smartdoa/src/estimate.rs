@@ -1,9 +1,10 @@
 //! The result of an estimate.
 
-use crate::{C64, Model};
+use crate::cause::MAX_CAUSES;
+use crate::{C64, Cause, Model};
 
 bitflags::bitflags! {
-    /// Reasons to doubt an estimate. Empty when all is well.
+    /// Reasons to doubt an estimate. Empty when no test found one.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
     pub struct Flags: u32 {
         /// The residual has structure: missing sources, bad calibration or wrong geometry.
@@ -18,10 +19,18 @@ bitflags::bitflags! {
         const DEAD_SENSOR = 1 << 4;
         /// The time limit cut the work short.
         const TIME_LIMIT = 1 << 5;
-        /// The last stage stopped at its iteration limit.
+        /// The last stage stopped at its iteration limit, or failed.
         const NOT_CONVERGED = 1 << 6;
         /// This frame of a batch could not be used.
         const INVALID_INPUT = 1 << 7;
+        /// The count stopped at its limit with more to find.
+        const MORE_SOURCES = 1 << 8;
+        /// One channel is much noisier than the rest, carries no signal, or is far off the model.
+        const BAD_SENSOR = 1 << 9;
+        /// A source moved during the frame; its mean direction is reported.
+        const MOVING_SOURCE = 1 << 10;
+        /// An IQ image, clipping, a DC offset, or a delay between channels.
+        const RECEIVER_FAULT = 1 << 11;
     }
 }
 
@@ -38,6 +47,10 @@ pub enum Status {
     MaxIterations,
     /// The time limit stopped it.
     TimeLimit,
+    /// No step lowered the cost, however short: the point is an optimum to within rounding.
+    Stalled,
+    /// It met a NaN or an infinity.
+    Failed,
 }
 
 impl Status {
@@ -48,6 +61,8 @@ impl Status {
             Self::Converged => "converged",
             Self::MaxIterations => "max_iter",
             Self::TimeLimit => "time_limit",
+            Self::Stalled => "stalled",
+            Self::Failed => "failed",
         }
     }
 }
@@ -79,8 +94,12 @@ pub struct Info {
 pub struct Estimate {
     /// Degrees, in the settings' convention.
     pub angles: Vec<f64>,
-    /// Each angle's standard error in degrees, from the Cramér–Rao bound of `model`.
+    /// Each angle's standard error in degrees, allowing for the noise and the array's error.
     pub std: Vec<f64>,
+    /// Degrees above the x–y plane. Empty unless the elevation is estimated.
+    pub elevations: Vec<f64>,
+    /// Each elevation's standard error in degrees.
+    pub elevation_std: Vec<f64>,
     /// Each source's modulus, or its RMS under the arbitrary model, in the samples' units.
     pub amplitudes: Vec<f64>,
     /// The sources as seen at position 0. Source `k` of snapshot `l` is at `l * K + k`.
@@ -95,6 +114,10 @@ pub struct Estimate {
     pub noise_variance: f64,
     /// Reasons for doubt.
     pub flags: Flags,
+    /// What raised each flag. A flag may have several causes.
+    pub causes: Vec<Cause>,
+    /// The rms error of the steering vectors, as a share. Zero where the data show none.
+    pub array_error: f64,
     /// What each stage did.
     pub info: Info,
 }
@@ -102,13 +125,21 @@ pub struct Estimate {
 impl Estimate {
     /// Empties the estimate, with room for `n_sources`.
     pub(crate) fn reset(&mut self, n_sources: usize) {
-        for values in [&mut self.angles, &mut self.std, &mut self.amplitudes] {
+        for values in [
+            &mut self.angles,
+            &mut self.std,
+            &mut self.amplitudes,
+            &mut self.elevations,
+            &mut self.elevation_std,
+        ] {
             values.clear();
             values.reserve(n_sources);
         }
         self.twins.clear();
         self.twins.reserve(n_sources);
-        (self.cost, self.noise_variance) = (f64::NAN, f64::NAN);
+        self.causes.clear();
+        self.causes.reserve(MAX_CAUSES);
+        (self.cost, self.noise_variance, self.array_error) = (f64::NAN, f64::NAN, f64::NAN);
         (self.model, self.flags, self.info) = Default::default();
     }
 
@@ -120,8 +151,9 @@ impl Estimate {
     }
 
     /// Marks a frame of a batch that could not be used.
-    pub(crate) fn invalidate(&mut self) {
+    pub(crate) fn invalidate(&mut self, reason: String) {
         self.reset(0);
+        self.causes.push(Cause::Unusable { reason });
         self.signals.clear();
         (self.model, self.flags) = (Model::ConstantModulus, Flags::INVALID_INPUT);
     }

@@ -3,12 +3,14 @@
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use arrayvec::ArrayVec;
+
 use crate::control::{Control, Place, Watch};
-use crate::engine::{self, Engine};
+use crate::engine::{Engine, Problem};
 use crate::error::{Error, Result, require};
-use crate::fit::record;
-use crate::limits::check_memory;
-use crate::{Estimate, Interrupt, Method, Settings, Snapshots, pool};
+use crate::limits::{MAX_ARRAY_ERROR, MAX_SOURCES, check_memory};
+use crate::model::record;
+use crate::{Bearing, Estimate, Interrupt, Method, Sensors, Settings, Snapshots, pool};
 
 /// Engines kept for reuse: more than this many calls at once allocate their own.
 const KEPT_ENGINES: usize = 256;
@@ -19,26 +21,66 @@ const THREADED_ADMM_SNAPSHOTS: usize = 256;
 const RESULT_BYTES: f64 = 1000.0;
 
 /// The lock is only ever tried, so that a forked child cannot hang on it.
-type Slot = Mutex<Option<Box<dyn Engine>>>;
+type Slot = Mutex<Option<Box<Engine>>>;
 
 /// Finds directions. It checks its settings once, and keeps its memory: with a reused
 /// [`Estimate`], a repeat call of the default method on the same shape allocates nothing.
 ///
 /// One estimator may serve several threads at once. No call depends on an earlier one.
 pub struct Estimator {
-    settings: Settings,
+    problem: Problem,
     engines: Box<[Slot]>,
+}
+
+/// The options of an [`Estimator`] that [`Settings`] has no field for.
+#[derive(Clone, Debug)]
+pub struct Builder {
+    settings: Settings,
+    sensors: Option<Sensors>,
+    array_error: Option<f64>,
+}
+
+impl Builder {
+    /// An array of any shape, in place of [`Settings::array`].
+    pub fn sensors(self, sensors: Sensors) -> Self {
+        Self { sensors: Some(sensors), ..self }
+    }
+
+    /// The rms error of the steering vectors, as a share: 0.1 is about 4° and 0.6 dB. `None`, the
+    /// default, estimates it. A positive number is a floor, and 0 trusts the array.
+    pub fn array_error(self, array_error: Option<f64>) -> Self {
+        Self { array_error, ..self }
+    }
+
+    /// Checks the settings and the options.
+    pub fn build(self) -> Result<Estimator> {
+        let Self { settings, sensors, array_error } = self;
+        settings.check()?;
+        let error = array_error.unwrap_or(0.0);
+        require!(
+            (0.0..=MAX_ARRAY_ERROR).contains(&error),
+            "array_error must be a share from 0 to {MAX_ARRAY_ERROR}, such as 0.1 for 4° and \
+             0.6 dB, got {error}"
+        );
+        let sensors = sensors.map_or_else(|| Sensors::line(settings.array.clone()), Ok)?;
+        let engines = (0..KEPT_ENGINES).map(|_| Mutex::new(None)).collect();
+        Ok(Estimator { problem: Problem { settings, sensors, array_error }, engines })
+    }
 }
 
 impl Estimator {
     /// Checks the settings.
     pub fn new(settings: Settings) -> Result<Self> {
-        settings.check()?;
-        Ok(Self { settings, engines: (0..KEPT_ENGINES).map(|_| Mutex::new(None)).collect() })
+        Self::builder(settings).build()
+    }
+
+    /// Starts from `settings`, to add other options.
+    pub fn builder(settings: Settings) -> Builder {
+        Builder { settings, sensors: None, array_error: None }
     }
 
     /// Estimates one frame into `out`. `init` holds angles in degrees to start from, such as the
-    /// last frame's; the default method still searches if they fit badly.
+    /// last frame's. They are tried beside the estimator's own starts, so they cannot mislead it.
     pub fn estimate(&self, y: Snapshots, init: Option<&[f64]>, out: &mut Estimate) -> Result<()> {
         self.estimate_interruptibly(y, init, None, out)
     }
@@ -51,12 +93,28 @@ impl Estimator {
         interrupt: Option<Interrupt>,
         out: &mut Estimate,
     ) -> Result<()> {
+        let given = init.map_or(0, <[f64]>::len);
+        require!(given <= MAX_SOURCES, "init has {given} angles, past the limit of {MAX_SOURCES}");
+        let init: Option<ArrayVec<Bearing, MAX_SOURCES>> =
+            init.map(|init| init.iter().map(|&angle| angle.into()).collect());
+        self.estimate_from(y, init.as_deref(), interrupt, out)
+    }
+
+    /// [`Self::estimate_interruptibly`] from starts that may have elevations.
+    pub fn estimate_from(
+        &self,
+        y: Snapshots,
+        init: Option<&[Bearing]>,
+        interrupt: Option<Interrupt>,
+        out: &mut Estimate,
+    ) -> Result<()> {
         self.check_shape(y)?;
-        let threads = if self.pays_to_thread(y) { pool::count(self.settings.threads) } else { 1 };
+        let threads =
+            if self.pays_to_thread(y) { pool::count(self.problem.settings.threads) } else { 1 };
         let watch = Watch::new(interrupt);
         let result = pool::run(threads, &watch, |place| {
-            let control = Control::new(&watch, place, self.settings.time_limit);
-            self.with_engine(|engine| engine.estimate(&self.settings, (y, init), &control, out))
+            let control = Control::new(&watch, place, self.problem.settings.time_limit);
+            self.with_engine(|engine| engine.estimate(&self.problem, (y, init), &control, out))
         });
         watch.result().and(result)
     }
@@ -71,6 +129,17 @@ impl Estimator {
         init: &[&[f64]],
         interrupt: Option<Interrupt>,
     ) -> Result<Vec<Estimate>> {
+        let bearings = |angles: &&[f64]| angles.iter().map(|&angle| angle.into()).collect();
+        self.estimate_batch_from(frames, &init.iter().map(bearings).collect::<Vec<_>>(), interrupt)
+    }
+
+    /// [`Self::estimate_batch`] from starts that may have elevations.
+    pub fn estimate_batch_from(
+        &self,
+        frames: &[Snapshots],
+        init: &[Vec<Bearing>],
+        interrupt: Option<Interrupt>,
+    ) -> Result<Vec<Estimate>> {
         require!(
             init.is_empty() || init.len() == frames.len(),
             "init has starts for {} frames, but there are {}",
@@ -79,10 +148,11 @@ impl Estimator {
         );
         frames.iter().try_for_each(|&y| self.check_shape(y))?;
         let snapshots: f64 = frames.iter().map(|y| y.n_snapshots() as f64).sum();
-        let signals = 16.0 * self.settings.n_sources.unwrap_or(1) as f64 * snapshots;
+        let signals = 16.0 * self.problem.settings.n_sources.unwrap_or(1) as f64 * snapshots;
         check_memory(signals + RESULT_BYTES * frames.len() as f64, "the results of frames")?;
         let long = frames.first().is_some_and(|&y| self.pays_to_thread(y));
-        let threads = if long || frames.len() > 1 { pool::count(self.settings.threads) } else { 1 };
+        let threads =
+            if long || frames.len() > 1 { pool::count(self.problem.settings.threads) } else { 1 };
         let (watch, next) = (Watch::new(interrupt), AtomicUsize::new(0));
 
         // Frames differ in cost, so each worker takes the next one as it comes free.
@@ -95,11 +165,13 @@ impl Estimator {
                 *share = self.with_engine(|engine| {
                     let estimate = |index: usize| {
                         let place = if shared { Place::Worker } else { place };
-                        let control = Control::new(&watch, place, self.settings.time_limit);
-                        let (input, mut out) =
-                            ((frames[index], init.get(index).copied()), Estimate::default());
-                        match engine.estimate(&self.settings, input, &control, &mut out) {
-                            Err(Error::Data(_)) => out.invalidate(),
+                        let control = Control::new(&watch, place, self.problem.settings.time_limit);
+                        let (input, mut out) = (
+                            (frames[index], init.get(index).map(Vec::as_slice)),
+                            Estimate::default(),
+                        );
+                        match engine.estimate(&self.problem, input, &control, &mut out) {
+                            Err(Error::Data(reason)) => out.invalidate(reason),
                             other => other?,
                         }
                         out.trim();
@@ -121,19 +193,20 @@ impl Estimator {
     }
 
     fn check_shape(&self, y: Snapshots) -> Result<()> {
-        self.settings.array.check_sensors(y.n_sensors())?;
-        self.settings.most_sources(y.n_sensors(), y.n_snapshots()).map(drop)
+        self.problem.sensors.check_sensors(y.n_sensors())?;
+        self.problem.settings.most_sources(y.n_sensors(), y.n_snapshots()).map(drop)
     }
 
     fn pays_to_thread(&self, y: Snapshots) -> bool {
         record::segments(y.n_sensors(), y.n_snapshots()) > 1
-            || (self.settings.method == Method::Admm && y.n_snapshots() >= THREADED_ADMM_SNAPSHOTS)
+            || (self.problem.settings.method == Method::Admm
+                && y.n_snapshots() >= THREADED_ADMM_SNAPSHOTS)
     }
 
-    fn with_engine<R>(&self, job: impl FnOnce(&mut dyn Engine) -> R) -> R {
+    fn with_engine<R>(&self, job: impl FnOnce(&mut Engine) -> R) -> R {
         match self.engines.iter().find_map(|engine| engine.try_lock().ok()) {
-            Some(mut kept) => job(kept.get_or_insert_with(engine::new).as_mut()),
-            None => job(engine::new().as_mut()),
+            Some(mut kept) => job(kept.get_or_insert_default()),
+            None => job(&mut Engine::default()),
         }
     }
 }

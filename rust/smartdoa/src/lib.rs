@@ -1,8 +1,8 @@
-//! Directions of constant-modulus signals, from a uniform or sparse linear array.
+//! Directions of constant-modulus signals, from an imperfect array of any shape.
 //!
-//! The model is `Y = A(u) diag(b) Φ + E`, with `A[m,k] = exp(j 2π x_m u_k)`, `u = sin θ`,
-//! moduli `b > 0` and `|Φ[k,l]| = 1`. An [`Estimator`] minimises `‖Y − A diag(b) Φ‖²`, and says
-//! in [`Flags`] when the answer cannot be trusted.
+//! The model is `Y = (A + Δ) diag(b) Φ + E`, with steering vectors `A`, the array's error `Δ`,
+//! moduli `b > 0` and `|Φ[k,l]| = 1`. An [`Estimator`] finds the most likely directions, and says
+//! in [`Flags`] and [`Cause`]s when the answer cannot be trusted.
 //!
 //! ```
 //! use smartdoa::{C64, Estimate, Estimator, Settings, Snapshots};
@@ -19,35 +19,37 @@
 #![warn(missing_docs)]
 
 pub mod admm;
+mod analysis;
+mod array;
 mod baselines;
 mod calibration;
-mod columns;
+mod cause;
 mod control;
-mod convention;
 mod dense;
 mod engine;
 mod error;
 mod estimate;
 mod estimator;
-mod fit;
-mod geometry;
+mod frame;
+mod infer;
 mod lanes;
 pub mod limits;
+mod model;
 mod pool;
 mod settings;
-mod snapshots;
+mod solve;
 
-pub use baselines::spectrum::{Spectrum, spectrum};
-pub use calibration::calibrate;
+pub use analysis::{Spectrum, crb, spectrum};
+pub use array::{Array, Bearing, Convention, Sensors, Space};
+pub use calibration::{Calibrated, Gains, calibrate};
+pub use cause::Cause;
 pub use control::Interrupt;
-pub use convention::Convention;
 pub use error::{Error, Result};
 pub use estimate::{Estimate, Flags, Info, Stage, Status};
-pub use estimator::Estimator;
-pub use fit::bounds::crb;
+pub use estimator::{Builder, Estimator};
+pub use frame::{Samples, Snapshots};
 pub use lanes::simd_level;
-pub use settings::{Array, Method, Model, Settings};
-pub use snapshots::{Samples, Snapshots};
+pub use settings::{Method, Model, Settings};
 
 /// A complex number of two `f64`, NumPy's `complex128`.
 pub type C64 = num_complex::Complex<f64>;

@@ -12,6 +12,13 @@ pub const MAX_APERTURE: usize = 4096;
 pub const MAX_WAVELENGTHS: f64 = 65536.0;
 /// The narrowest array in wavelengths. Below it all directions look alike to an `f64`.
 pub const MIN_WAVELENGTHS: f64 = 1e-6;
+/// The most beams times sensors of an array that is not a plain line, which bounds the table of
+/// steering vectors that is searched.
+pub const MAX_BEAM_SAMPLES: f64 = 2e6;
+/// The largest `array_error`. At one, a steering vector is half error.
+pub const MAX_ARRAY_ERROR: f64 = 1.0;
+/// The most captures in one calibration, which takes time as their cube.
+pub const MAX_REFERENCES: usize = 1024;
 /// The most threads.
 pub const MAX_THREADS: usize = 1024;
 

@@ -3,22 +3,22 @@
 use std::time::Duration;
 
 use crate::error::{Result, require};
-use crate::limits::{MAX_APERTURE, MAX_SENSORS, MAX_SOURCES, MAX_WAVELENGTHS, MIN_WAVELENGTHS};
-use crate::{C64, Convention, pool};
+use crate::limits::MAX_SOURCES;
+use crate::{Array, pool};
 
-/// The default of `max_sources` on a large array. Each count tried costs a fit.
-const DEFAULT_MAX_SOURCES: usize = 8;
+/// The default of `max_sources` on a large array, which sets the memory that is kept.
+const DEFAULT_MAX_SOURCES: usize = 12;
 
 /// The algorithm that finds the angles.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Method {
-    /// A short ADMM run, a refine, and a search where needed: maximum likelihood.
+    /// A start, a refine, and a search where needed: maximum likelihood.
     #[default]
     Smart,
     /// The paper's ADMM alone, to convergence.
     Admm,
-    /// The refine alone, from given angles or from [`Settings::start`].
+    /// The same with no search.
     Newton,
     /// The analytical constant-modulus algorithm.
     Acma,
@@ -77,105 +77,12 @@ pub enum Model {
     Arbitrary,
 }
 
-/// Where the sensors are, and how angles are measured.
-#[derive(Clone, Debug)]
-pub struct Array {
-    /// Each row's position in spacings, in any order. Default: `0 … N − 1`.
-    pub positions: Option<Vec<f64>>,
-    /// The unit of `positions`, in wavelengths. Default: 0.5.
-    pub spacing: f64,
-    /// One complex gain a sensor, which its samples are divided by. Default: none.
-    pub calibration: Option<Vec<C64>>,
-    /// Default: [`Convention::Broadside`].
-    pub convention: Convention,
-}
-
-impl Default for Array {
-    fn default() -> Self {
-        Self { positions: None, spacing: 0.5, calibration: None, convention: Convention::default() }
-    }
-}
-
-impl Array {
-    /// Checks all that does not depend on the data.
-    pub fn check(&self) -> Result<()> {
-        let spacing = self.spacing;
-        require!(
-            spacing.is_finite() && spacing > 0.0,
-            "spacing must be a positive number of wavelengths, got {spacing:?}"
-        );
-        for (sensor, gain) in self.calibration.iter().flatten().enumerate() {
-            require!(
-                (1e-100..=1e100).contains(&gain.norm()),
-                "calibration must hold gains from 1e-100 to 1e100 in size, got {gain:e} for sensor {sensor}"
-            );
-        }
-        let Some(positions) = &self.positions else { return Ok(()) };
-        self.check_count(positions.len(), "positions")?;
-        let mut sorted = positions.clone();
-        sorted.sort_by(f64::total_cmp);
-        for position in [sorted[0], sorted[sorted.len() - 1]] {
-            require!(position.is_finite(), "positions must be finite, got {position}");
-        }
-        for pair in sorted.windows(2) {
-            require!(pair[0] != pair[1], "positions repeats {}; give each sensor its own", pair[0]);
-        }
-        self.check_aperture(sorted[sorted.len() - 1] - sorted[0])
-    }
-
-    /// Checks the array against the number of rows in the data.
-    pub(crate) fn check_sensors(&self, n_sensors: usize) -> Result<()> {
-        let counts = [
-            ("positions", self.positions.as_ref().map(Vec::len)),
-            ("calibration", self.calibration.as_ref().map(Vec::len)),
-        ];
-        for (argument, count) in counts {
-            let count = count.unwrap_or(n_sensors);
-            require!(
-                count == n_sensors,
-                "{argument} has {count} entries but Y has {n_sensors} sensors; \
-                 give one for each sensor, or check sensor_axis"
-            );
-        }
-        self.check_count(n_sensors, "Y")?;
-        if self.positions.is_none() { self.check_aperture((n_sensors - 1) as f64) } else { Ok(()) }
-    }
-
-    fn check_count(&self, n_sensors: usize, argument: &str) -> Result<()> {
-        require!(
-            (2..=MAX_SENSORS).contains(&n_sensors),
-            "{argument} has {n_sensors} sensor(s), but the limits are 2 and {MAX_SENSORS}; \
-             if Y is snapshots x sensors, give sensor_axis=1"
-        );
-        Ok(())
-    }
-
-    fn check_aperture(&self, spacings: f64) -> Result<()> {
-        require!(
-            spacings <= MAX_APERTURE as f64,
-            "positions span {spacings:.6e} spacings, past the limit of {MAX_APERTURE}; \
-             use a larger spacing as their unit"
-        );
-        let wavelengths = spacings * self.spacing;
-        require!(
-            (MIN_WAVELENGTHS..=MAX_WAVELENGTHS).contains(&wavelengths),
-            "positions times spacing span {wavelengths:e} wavelengths, outside the limits of \
-             {MIN_WAVELENGTHS:e} and {MAX_WAVELENGTHS}; spacing is in wavelengths"
-        );
-        Ok(())
-    }
-
-    pub(crate) fn position(&self, row: usize) -> f64 {
-        self.positions.as_ref().map_or(row as f64, |positions| positions[row])
-    }
-}
-
 /// The settings of an [`crate::Estimator`].
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
     /// The number of sources. Default: found from the data, from 0 to `max_sources`.
     pub n_sources: Option<usize>,
-    /// The most sources to look for. Default: `N − 1`, and at most 8.
+    /// The most sources to look for. Default: `2N − 3`, and at most 12.
     pub max_sources: Option<usize>,
     /// Default: a uniform array at half a wavelength.
     pub array: Array,
@@ -183,8 +90,7 @@ pub struct Settings {
     pub method: Method,
     /// Heeded by `Smart` and `Newton`; each other method has its own. Default: [`Model::Auto`].
     pub model: Model,
-    /// A method whose answer starts `Smart` or `Newton`. Default: none for `Smart`, and for
-    /// `Newton` the first of Root-MUSIC, MUSIC and ACMA that applies.
+    /// A method whose answer is one more start for `Smart` or `Newton`. Default: none.
     pub start: Option<Method>,
     /// When to return the best answer so far, for each frame. Default: never.
     pub time_limit: Option<Duration>,
@@ -242,7 +148,9 @@ impl Settings {
         let identifiable = (2 * n).saturating_sub(3);
         let (argument, asked) = match self.n_sources {
             Some(count) => ("n_sources", count),
-            None => ("max_sources", self.max_sources.unwrap_or((n - 1).min(DEFAULT_MAX_SOURCES))),
+            None => {
+                ("max_sources", self.max_sources.unwrap_or(identifiable.min(DEFAULT_MAX_SOURCES)))
+            }
         };
         require!(
             asked <= identifiable,

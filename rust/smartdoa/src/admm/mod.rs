@@ -18,11 +18,10 @@ pub(crate) mod vandermonde;
 
 use crate::control::{Control, Watch};
 use crate::error::{Result, require};
-use crate::lanes::{Simd, with_simd};
+use crate::frame::Survey;
 use crate::limits::{MAX_APERTURE, check_memory};
-use crate::snapshots::Survey;
-use crate::{Array, C64, Interrupt, Snapshots, Status, pool};
-use solver::{Problem, Solver};
+use crate::{Array, C64, Interrupt, Sensors, Snapshots, Status, pool};
+use solver::Problem;
 
 /// The paper's iteration limits.
 const MAX_NOISY_ITERATIONS: usize = 3000;
@@ -127,11 +126,10 @@ pub fn solve(
     shape.check()?;
     shape.array.check_sensors(y.n_sensors())?;
     shape.most_sources(y.n_sensors(), y.n_snapshots())?;
-    with_simd!(simd => run(simd, y, n_sources, &shape.array, settings, &Watch::new(interrupt)))
+    run(y, n_sources, &shape.array, settings, &Watch::new(interrupt))
 }
 
-fn run<S: Simd>(
-    simd: S,
+fn run(
     y: Snapshots,
     rank: usize,
     array: &Array,
@@ -152,19 +150,24 @@ fn run<S: Simd>(
     check_memory(solver::bytes(order, rank, n_snapshots), "ADMM on Y at this n_virtual")?;
 
     let mut survey = Survey::default();
-    let frame = survey.look(simd, array, y)?;
+    survey.look(&Sensors::line(array.clone())?, y)?;
+    let frame = survey.frame(y);
     let slots: Vec<usize> =
         frame.geometry().rows.iter().map(|&r| slot(array.position(r))).collect();
-    let mut solver = Solver::with_room(simd, order, rank, n_snapshots, settings.projection);
+    require!(
+        slots.is_sorted_by(|a, b| a < b),
+        "positions repeats a place, which ADMM cannot take; estimate takes sensors that share one"
+    );
+    let mut solver = solver::with_room(order, rank, n_snapshots, settings.projection);
     let problem = Problem { order, rank, n_snapshots, slots: &slots, settings };
-    solver.start(&problem, |sensor, snapshot| frame.get(sensor, snapshot));
+    solver.start(&problem, &|sensor, snapshot| frame.get(sensor, snapshot));
 
     let unit = frame.survey.unit;
     let mut residuals = Vec::with_capacity(settings.max_iterations().min(MAX_NOISELESS_ITERATIONS));
     let threads = if problem.pays_to_thread() { pool::count(settings.threads) } else { 1 };
     let stage = pool::run(threads, watch, |place| {
-        let record = |pair: [f64; 2]| residuals.push(pair.map(|residual| residual * unit));
-        solver.run(&problem, &Control::new(watch, place, None), record)
+        let mut record = |pair: [f64; 2]| residuals.push(pair.map(|residual| residual * unit));
+        solver.run(&problem, &Control::new(watch, place, None), &mut record)
     });
     watch.result()?;
     let cells = (0..n_virtual).flat_map(|slot| (0..n_snapshots).map(move |l| (slot, l)));

@@ -11,7 +11,7 @@ use super::exact::Exact;
 use super::group::{Element, Group, Shared, Totals, row_start};
 use super::{Projection, Settings, tracked};
 use crate::control::Control;
-use crate::lanes::{Cx, Lanes, Scratch, Simd, WIDTH, vectorize};
+use crate::lanes::{Cx, Lanes, Scratch, Simd, WIDTH, vectorize, with_simd};
 use crate::{C64, Stage, Status, pool};
 
 /// Groups whose sums are added on one thread. Trades balance against traffic between cores.
@@ -66,15 +66,39 @@ struct Piece<S: Simd> {
     exact: Option<Exact>,
 }
 
-pub struct Solver<S: Simd> {
+/// A solver on whichever instruction set is in use.
+pub trait AnySolver: Send {
+    /// Zeroes the state, and reads the data from `sample(sensor, snapshot)`.
+    fn start(&mut self, problem: &Problem, sample: &dyn Fn(usize, usize) -> C64);
+    /// Iterates from the start, and hands each iteration's two residuals to `record`.
+    fn run(
+        &mut self,
+        problem: &Problem,
+        control: &Control,
+        record: &mut (dyn FnMut([f64; 2]) + Send),
+    ) -> Stage;
+    fn t(&self) -> &[C64];
+    fn x(&self, slot: usize, snapshot: usize) -> C64;
+}
+
+/// Sets aside all the memory for problems up to this size.
+pub fn with_room(
+    order: usize,
+    rank: usize,
+    l: usize,
+    projection: Projection,
+) -> Box<dyn AnySolver> {
+    with_simd!(simd => Box::new(Solver::with_room(simd, order, rank, l, projection)))
+}
+
+struct Solver<S: Simd> {
     simd: S,
     shared: Shared,
     pieces: Vec<Piece<S>>,
 }
 
 impl<S: Simd> Solver<S> {
-    /// Sets aside all the memory for problems up to this size.
-    pub fn with_room(simd: S, order: usize, rank: usize, l: usize, projection: Projection) -> Self {
+    fn with_room(simd: S, order: usize, rank: usize, l: usize, projection: Projection) -> Self {
         let (groups, zero) = (l.div_ceil(WIDTH), Lanes::zero(simd));
         let piece = |first: usize| Piece {
             groups: (first..groups.min(first + GROUPS_PER_PIECE))
@@ -98,44 +122,6 @@ impl<S: Simd> Solver<S> {
             ..Shared::default()
         };
         Self { simd, shared, pieces: (0..groups).step_by(GROUPS_PER_PIECE).map(piece).collect() }
-    }
-
-    /// Zeroes the state, and reads the data from `sample(sensor, snapshot)`.
-    pub fn start(&mut self, problem: &Problem, sample: impl Fn(usize, usize) -> C64) {
-        let (n, shared) = (problem.order, &mut self.shared);
-        (shared.order, shared.rescale) = (n, 1.0);
-        shared.t.fill(C64::ZERO);
-        shared.t_step.fill(C64::ZERO);
-        shared.elements.clear();
-        let counts = (0..2 * n - 1).map(|slot| (n - slot.abs_diff(n - 1)) as f64);
-        shared.elements.extend(counts.map(|count| Element { count, ..Element::default() }));
-        problem.slots.iter().for_each(|&slot| shared.elements[slot].observed = true);
-
-        let groups = self.pieces.iter_mut().flat_map(|piece| &mut piece.groups);
-        for (g, group) in groups.enumerate() {
-            group.live = problem.n_snapshots.saturating_sub(g * WIDTH).min(WIDTH);
-            if group.live > 0 {
-                group.clear(n, group.live);
-                tracked::seed(group, n, problem.rank);
-            }
-            for lane in 0..group.live {
-                for (sensor, &slot) in problem.slots.iter().enumerate() {
-                    group.sensors[slot].y.set(lane, sample(sensor, g * WIDTH + lane));
-                }
-            }
-        }
-    }
-
-    /// Iterates from the start, and hands each iteration's two residuals to `record`.
-    pub fn run(
-        &mut self,
-        problem: &Problem,
-        control: &Control,
-        record: impl FnMut([f64; 2]),
-    ) -> Stage {
-        pool::keeping_awake(control.place, problem.pieces(), || {
-            self.iterate(problem, control, record)
-        })
     }
 
     fn iterate(
@@ -232,12 +218,50 @@ impl<S: Simd> Solver<S> {
             },
         )
     }
+}
 
-    pub fn t(&self) -> &[C64] {
+impl<S: Simd> AnySolver for Solver<S> {
+    fn start(&mut self, problem: &Problem, sample: &dyn Fn(usize, usize) -> C64) {
+        let (n, shared) = (problem.order, &mut self.shared);
+        (shared.order, shared.rescale) = (n, 1.0);
+        shared.t.fill(C64::ZERO);
+        shared.t_step.fill(C64::ZERO);
+        shared.elements.clear();
+        let counts = (0..2 * n - 1).map(|slot| (n - slot.abs_diff(n - 1)) as f64);
+        shared.elements.extend(counts.map(|count| Element { count, ..Element::default() }));
+        problem.slots.iter().for_each(|&slot| shared.elements[slot].observed = true);
+
+        let groups = self.pieces.iter_mut().flat_map(|piece| &mut piece.groups);
+        for (g, group) in groups.enumerate() {
+            group.live = problem.n_snapshots.saturating_sub(g * WIDTH).min(WIDTH);
+            if group.live > 0 {
+                group.clear(n, group.live);
+                tracked::seed(group, n, problem.rank);
+            }
+            for lane in 0..group.live {
+                for (sensor, &slot) in problem.slots.iter().enumerate() {
+                    group.sensors[slot].y.set(lane, sample(sensor, g * WIDTH + lane));
+                }
+            }
+        }
+    }
+
+    fn run(
+        &mut self,
+        problem: &Problem,
+        control: &Control,
+        record: &mut (dyn FnMut([f64; 2]) + Send),
+    ) -> Stage {
+        pool::keeping_awake(control.place, problem.pieces(), || {
+            self.iterate(problem, control, record)
+        })
+    }
+
+    fn t(&self) -> &[C64] {
         &self.shared.t[..self.shared.order]
     }
 
-    pub fn x(&self, slot: usize, snapshot: usize) -> C64 {
+    fn x(&self, slot: usize, snapshot: usize) -> C64 {
         let g = snapshot / WIDTH;
         let group = &self.pieces[g / GROUPS_PER_PIECE].groups[g % GROUPS_PER_PIECE];
         group.sensors[slot].x.get(snapshot % WIDTH)

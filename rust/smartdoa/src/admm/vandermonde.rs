@@ -5,7 +5,7 @@ use crate::C64;
 use crate::dense::cholesky::Cholesky;
 use crate::dense::eigen::Dominant;
 use crate::dense::rotation::Rotation;
-use crate::fit::PerSource;
+use crate::model::PerSource;
 
 pub struct Vandermonde {
     matrix: Vec<C64>,

@@ -11,12 +11,12 @@ use faer::{Mat, Scale, Side};
 
 use super::subspace::fine_scanner;
 use crate::C64;
-use crate::columns::Columns;
-use crate::dense::eigen::view;
-use crate::fit::scan::Measure;
-use crate::fit::{Context, PerSource};
-use crate::lanes::Simd;
-use crate::snapshots::Frame;
+use crate::array::Directions;
+use crate::dense::columns::Columns;
+use crate::frame::Frame;
+use crate::model::Context;
+use crate::model::components::Components;
+use crate::solve::scan::Measure;
 
 /// Snapshots handled at a time.
 const CHUNK: usize = 256;
@@ -25,30 +25,21 @@ const PENCILS: usize = 6;
 const SWEEPS: usize = 30;
 
 /// The directions, or none if the data have rank under `k`.
-pub fn acma<S: Simd>(
-    simd: S,
-    cx: Context,
-    frame: &Frame,
-    covariance: &[C64],
-    k: usize,
-) -> Option<PerSource> {
+pub fn acma(cx: Context, frame: &Frame, components: &Components, k: usize) -> Option<Directions> {
     let n = cx.geometry.len();
-    let eigen = view(covariance, n, n).self_adjoint_eigen(Side::Lower).ok()?;
-    let power = |i: usize| eigen.S()[n - 1 - i].re / frame.n_snapshots() as f64;
-    if power(k - 1) <= 1e-14 * power(0) {
+    let power = |i: usize| components.values[i] / frame.n_snapshots() as f64;
+    if k > components.values.len() || power(k - 1) <= 1e-14 * power(0) {
         return None;
     }
-    let whiten = Mat::from_fn(k, n, |i, m| eigen.U()[(m, n - 1 - i)].conj() / power(i).sqrt());
-    let colour = Mat::from_fn(n, k, |m, i| eigen.U()[(m, n - 1 - i)] * power(i).sqrt());
+    let whiten = Mat::from_fn(k, n, |i, m| components.unit(m, i).conj() / power(i).sqrt());
+    let colour = Mat::from_fn(n, k, |m, i| components.unit(m, i) * power(i).sqrt());
     let separators = diagonalise(cx, &null_space(cx, frame, &whiten)?)?;
     let steering = colour * separators.partial_piv_lu().inverse().adjoint();
 
-    let (mut scanner, mut column) =
-        (fine_scanner(simd, cx.geometry), Columns::with_room(simd, n, 1));
+    let mut scanner = fine_scanner(cx.geometry);
     let nearest = |i: usize| {
-        column.fill(n, 1, |m, _| steering[(m, i)]);
-        scanner.scan(&column, Measure::Power, cx.control);
-        scanner.peaks(1)[0].direction
+        let column = Columns::from_fn(n, 1, |m, _| steering[(m, i)]);
+        scanner.scan(cx, &column, Measure::Power, 1)[0].direction
     };
     Some((0..k).map(nearest).collect())
 }

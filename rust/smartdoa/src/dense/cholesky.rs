@@ -39,28 +39,6 @@ impl<T: Entry> Cholesky<T> {
     #[inline]
     pub fn factor(&mut self, order: usize, floor: f64, entry: impl Fn(usize, usize) -> T) -> bool {
         let mut definite = true;
-        self.eliminate(order, entry, |pivot, diagonal| {
-            let least = (floor * diagonal.abs()).max(TINY);
-            definite &= pivot > least;
-            pivot.max(least)
-        });
-        definite
-    }
-
-    /// The number of positive eigenvalues, which by Sylvester's law is that of positive pivots.
-    pub fn count_positive(&mut self, order: usize, entry: impl Fn(usize, usize) -> T) -> usize {
-        self.eliminate(order, entry, |pivot, _| if pivot == 0.0 { -TINY } else { pivot });
-        self.inverse_pivots[..order].iter().filter(|&&inverse| inverse > 0.0).count()
-    }
-
-    /// `repair(pivot, diagonal entry)` is the pivot to use.
-    #[inline]
-    fn eliminate(
-        &mut self,
-        order: usize,
-        entry: impl Fn(usize, usize) -> T,
-        mut repair: impl FnMut(f64, f64) -> f64,
-    ) {
         self.order = order;
         for i in 0..order {
             let (above, row) = self.lower.split_at_mut(i * order);
@@ -75,8 +53,11 @@ impl<T: Entry> Cholesky<T> {
                 row[j] = value * self.inverse_pivots[j];
                 pivot -= (value * row[j].conj()).re();
             }
-            self.inverse_pivots[i] = repair(pivot, diagonal).recip();
+            let least = (floor * diagonal.abs()).max(TINY);
+            definite &= pivot > least;
+            self.inverse_pivots[i] = pivot.max(least).recip();
         }
+        definite
     }
 
     /// `x ← L⁻¹ x`. Returns `xᴴ M⁻¹ x` for the `x` that came.

@@ -74,7 +74,7 @@ impl General {
         Self { memory: MemBuffer::new(need) }
     }
 
-    /// If the iteration fails, `values` is the diagonal: a poor answer that the judge will flag.
+    /// If the iteration fails, `values` is the diagonal: a poor answer that will be flagged.
     pub fn values(&mut self, matrix: &[C64], values: &mut [C64]) {
         let order = values.len();
         if let [a, c, b, d] = matrix[..order * order] {

@@ -7,7 +7,7 @@
 use std::f64::consts::TAU;
 
 use crate::C64;
-use crate::lanes::{Cx, Lanes, Simd, WIDTH, vectorize};
+use crate::lanes::{Cx, Lanes, Simd, WIDTH, kernel};
 
 /// Simple roots take about ten steps. The double roots of noiseless data converge linearly.
 const MAX_STEPS: usize = 80;
@@ -15,7 +15,7 @@ const MAX_STEPS: usize = 80;
 const SETTLED: f64 = 1e-18;
 
 /// Writes the `n` roots on or inside the unit circle to `roots`, from `c_0 … c_n`.
-pub fn inner_roots<S: Simd>(simd: S, coefficients: &[C64], roots: &mut [C64]) {
+pub fn inner_roots(coefficients: &[C64], roots: &mut [C64]) {
     let n = roots.len();
     let radius = 1.0 - 1.0 / (n as f64 + 2.0);
     for (i, root) in roots.iter_mut().enumerate() {
@@ -24,11 +24,7 @@ pub fn inner_roots<S: Simd>(simd: S, coefficients: &[C64], roots: &mut [C64]) {
     for _ in 0..MAX_STEPS {
         let mut moved = 0.0_f64;
         for first in (0..n).step_by(WIDTH) {
-            let step = vectorize(
-                simd,
-                #[inline(always)]
-                || correction(simd, coefficients, roots, first),
-            );
+            let step = kernel!(|simd| correction(simd, coefficients, roots, first).packed());
             for (lane, root) in roots[first..].iter_mut().take(WIDTH).enumerate() {
                 let next = *root - step.get(lane);
                 if next.is_finite() {

@@ -2,7 +2,7 @@
 
 use std::ops::{Add, Mul, Sub};
 
-use super::{Lanes, Simd};
+use super::{Lanes, Packed, PackedReal, Simd};
 use crate::C64;
 
 /// One complex number for each of eight snapshots.
@@ -12,7 +12,26 @@ pub struct Cx<S: Simd> {
     pub im: Lanes<S>,
 }
 
+impl Packed {
+    pub const ZERO: Self = Self { re: PackedReal::ZERO, im: PackedReal::ZERO };
+
+    #[inline(always)]
+    pub fn on<S: Simd>(self, simd: S) -> Cx<S> {
+        Cx { re: self.re.on(simd), im: self.im.on(simd) }
+    }
+}
+
 impl<S: Simd> Cx<S> {
+    #[inline(always)]
+    pub fn packed(self) -> Packed {
+        Cx { re: self.re.packed(), im: self.im.packed() }
+    }
+
+    #[inline(always)]
+    pub fn conj(self) -> Self {
+        Self { re: self.re, im: -self.im }
+    }
+
     #[inline(always)]
     pub fn zero(simd: S) -> Self {
         Self { re: Lanes::zero(simd), im: Lanes::zero(simd) }

@@ -13,7 +13,13 @@ pub use pulp::{Arch, Simd};
 
 pub use complex::Cx;
 pub use real::Lanes;
-pub use scratch::{Arena, Scratch};
+pub(crate) use scratch::per_source;
+pub use scratch::{AnyScratch, Arena, Scratch};
+
+/// Lanes at rest, tied to no instruction set, so that only kernels need the SIMD parameter. A
+/// kernel takes them up with `on(simd)`, and puts them down with `packed()`.
+pub type Packed = Cx<pulp::Scalar>;
+pub type PackedReal = Lanes<pulp::Scalar>;
 
 pub const WIDTH: usize = 8;
 
@@ -62,6 +68,18 @@ pub(crate) use with_simd;
 pub fn vectorize<S: Simd, R>(simd: S, kernel: impl FnOnce() -> R) -> R {
     simd.vectorize(kernel)
 }
+
+/// Runs `$body` as a kernel, on the instruction set in use.
+macro_rules! kernel {
+    (|$simd:ident| $body:expr) => {
+        $crate::lanes::with_simd!($simd => $crate::lanes::vectorize(
+            $simd,
+            #[inline(always)]
+            || $body
+        ))
+    };
+}
+pub(crate) use kernel;
 
 /// Asks for the eight values from `index` to be brought into the cache, if `values` has them.
 /// A pass over a long record otherwise waits on memory for a third of its time.

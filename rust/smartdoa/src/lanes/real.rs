@@ -4,7 +4,7 @@ use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub, SubAssign};
 
 use pulp::bytemuck::{cast_slice, cast_slice_mut};
 
-use super::{Simd, WIDTH};
+use super::{PackedReal, Simd, WIDTH};
 
 /// One real number for each of eight snapshots.
 #[derive(Clone, Copy)]
@@ -27,7 +27,29 @@ macro_rules! per_register {
     }};
 }
 
+impl PackedReal {
+    pub const ZERO: Self = Self { values: [0.0; WIDTH], simd: pulp::Scalar };
+
+    #[inline(always)]
+    pub fn on<S: Simd>(self, simd: S) -> Lanes<S> {
+        Lanes { values: self.values, simd }
+    }
+}
+
 impl<S: Simd> Lanes<S> {
+    #[inline(always)]
+    pub fn packed(self) -> PackedReal {
+        Lanes { values: self.values, simd: pulp::Scalar }
+    }
+
+    /// The first eight of `values`.
+    #[inline(always)]
+    pub fn load(simd: S, values: &[f64]) -> Self {
+        let mut out = Self::zero(simd);
+        out.values.copy_from_slice(&values[..WIDTH]);
+        out
+    }
+
     #[inline(always)]
     pub fn zero(simd: S) -> Self {
         Self { values: [0.0; WIDTH], simd }

@@ -1,0 +1,198 @@
+//! What only constant modulus can show: as many sources as sensors, or more, and sources that
+//! arbitrary signals cannot tell apart.
+
+use super::{Choice, Question, waveforms};
+use crate::Model;
+use crate::infer::evidence::{Blind, Constant, Id, Paths, Request};
+use crate::infer::findings::{Check, Findings, Step};
+use crate::infer::statistics::{bar, variance};
+use crate::infer::thresholds::*;
+use crate::model::EXACT;
+
+/// The most sources that the data could identify, with an equation to spare.
+fn limit(q: &Question, f: &Findings) -> usize {
+    let possible =
+        |&k: &usize| k as f64 + 3.0 <= 2.0 * f.size.n && f.size.constant_freedom(k) > 0.0;
+    (1..=q.room).take_while(possible).last().unwrap_or(0)
+}
+
+/// Sets `chosen` to the fit of a count past the arbitrary model's reach, if the data show that it is too few.
+pub fn count<'a>(
+    q: &Question,
+    f: &'a Findings,
+    paths: &Paths,
+    chosen: &mut Option<&'a Constant>,
+) -> Step<()> {
+    let n = f.size.n as usize;
+    let first = (1..=n).find(|&k| f.size.arbitrary_freedom(k) <= 0.0).unwrap_or(n);
+    let is_open =
+        q.count.is_none_or(|k| k < first) && q.most + 1 >= first && q.model != Model::Arbitrary;
+    if !is_open || first > limit(q, f) || paths.cost <= f.rounding() || !may_be_crowded(f, paths)? {
+        return Ok(());
+    }
+    let arbitrary_noise = variance(
+        paths.outside,
+        f.size.rank_freedom(paths.waveforms).max(f.size.arbitrary_freedom(paths.k)),
+    );
+    let mut last = best(q, f, first, None)?;
+    loop {
+        let noise = noise(q, f, last)?;
+        let improves = match *chosen {
+            Some(fewer) => is_preferred(q, f, fewer, last)?,
+            None => NOISE_RATIO * noise < arbitrary_noise && is_distinct(last, 0.0),
+        };
+        if improves {
+            *chosen = Some(last);
+        }
+        let patience = chosen.map_or(first + 2, |fit: &Constant| fit.k + 1);
+        if last.k >= limit(q, f).min(patience).min(q.most + 1) || last.cost <= EXACT * last.energy {
+            return Ok(());
+        }
+        last = match one_more(q, f, last)? {
+            Some(more) => more,
+            None => return Ok(()),
+        };
+    }
+}
+
+/// Whether no dimension of the array holds noise alone.
+fn may_be_crowded(f: &Findings, paths: &Paths) -> Step<bool> {
+    let n = f.size.n as usize;
+    let is_full = paths.k + 1 == n;
+    if f.samples < 4 * n + 8 || !(is_full || paths.outside > MINOR_SHARE * f.energy) {
+        return Ok(false);
+    }
+    // Filtered noise may have few independent snapshots, but narrow sources taken for it do too.
+    let suspect = is_full
+        || (paths.k > 0 && f.gap(paths.waveforms.min(n - 2)) > NOISE_RATIO)
+        || f.read(Check::Kurtosis(paths.waveforms))?.value > bar(MODULUS_RATE);
+    Ok(suspect && f.read(Check::Separability(n))?.value < CROWDED)
+}
+
+/// The searched fit of `k` sources. Blind separation finds the basin of as many as the sensors.
+fn best<'a>(q: &Question, f: &'a Findings, k: usize, from: Option<Id>) -> Step<&'a Constant> {
+    if k as f64 == f.size.n && f.samples >= 4 * k + 8 {
+        let separated = f.blind(Request::Separated { k, paths: None })?;
+        let search =
+            q.searches() && !(separated.is_sharp && separated.envelope < SHARP * NOISE_RATIO);
+        return f.constant(Request::Constant { k, from: Some(separated.id), search });
+    }
+    match f.constant(Request::Constant { k, from, search: true }) {
+        Err(_) if !q.searches() => f.constant(Request::Constant { k, from, search: false }),
+        found => found,
+    }
+}
+
+/// The fit with one more source, unless a first try gains no more than noise would.
+fn one_more<'a>(q: &Question, f: &'a Findings, fit: &Constant) -> Step<Option<&'a Constant>> {
+    let k = fit.k + 1;
+    let quick = f.constant(Request::Constant { k, from: Some(fit.id), search: false })?;
+    if !gains(fit.cost, quick.cost, quick) {
+        return Ok(None);
+    }
+    // On an imperfect array a false source gains by fitting the errors, but no more than they are.
+    if let Some(free) = imperfect(q, f, fit)?
+        && free.uncertainty.error < POOR_ERROR
+        && !gains(free.cost, blind_cost(q, f, quick)?, quick)
+    {
+        return Ok(None);
+    }
+    best(q, f, k, Some(quick.id)).map(Some)
+}
+
+/// Whether the last source of `more` takes the cost from `before` to `after` by more than chance.
+fn gains(before: f64, after: f64, more: &Constant) -> bool {
+    let freedom = more.size.constant_freedom(more.k);
+    let noise = variance(after.max(EXACT * more.energy), freedom);
+    freedom > 0.0 && before - after > more.size.constant_penalty(more.k) * noise
+}
+
+/// The same sources with free signatures, if that is significantly better.
+fn imperfect<'a>(q: &Question, f: &'a Findings, fit: &Constant) -> Step<Option<&'a Blind>> {
+    let enough = fit.size.blind_freedom(fit.k) > 2.0 * f.size.n && f.samples >= 2 * fit.k + 2;
+    if !enough || fit.k == 0 || (q.floor() == 0.0 && (fit.cost <= EXACT * fit.energy || q.hurried))
+    {
+        return Ok(None);
+    }
+    let free = f.blind(Request::Imperfect { from: fit.id })?;
+    Ok((free.uncertainty.shows_error() || q.floor() > 0.0).then_some(free))
+}
+
+fn blind_cost(q: &Question, f: &Findings, fit: &Constant) -> Step<f64> {
+    Ok(imperfect(q, f, fit)?.map_or(fit.cost, |free| free.cost))
+}
+
+/// The noise variance that a fit leaves, on the scale of the whole record.
+fn noise(q: &Question, f: &Findings, fit: &Constant) -> Step<f64> {
+    let ideal = variance(fit.cost, fit.size.constant_freedom(fit.k));
+    let noise = imperfect(q, f, fit)?
+        .map_or(ideal, |free| variance(free.cost, fit.size.blind_freedom(fit.k)));
+    Ok(noise * (f.energy / f.size.l) / (fit.energy / fit.size.l))
+}
+
+fn is_preferred(q: &Question, f: &Findings, fewer: &Constant, more: &Constant) -> Step<bool> {
+    let (before, after) = (blind_cost(q, f, fewer)?, blind_cost(q, f, more)?);
+    Ok(gains(before, after, more) && is_distinct(more, after / before))
+}
+
+/// Whether the sources are apart, with waveforms of their own. No false source leaves a small
+/// `share` of the cost, so then waveforms may be alike, as slow ones are by chance.
+fn is_distinct(fit: &Constant, share: f64) -> bool {
+    let allowed = if share < 0.2 { 0.97 } else { COHERENT };
+    fit.resolution > RESOLVED && fit.likeness < allowed.max(3.0 / fit.size.l.sqrt())
+}
+
+/// The fit to report for `k` sources that arbitrary signals cannot fit.
+pub fn choose(q: &Question, f: &Findings, k: usize, counted: Option<&Constant>) -> Step<Choice> {
+    let fit = match counted {
+        Some(fit) if fit.k == k => fit,
+        _ => best(q, f, k, None)?,
+    };
+    let mut misses_one = false;
+    if q.count.is_some()
+        && k < limit(q, f)
+        && fit.cost > EXACT * fit.energy
+        && !q.hurried
+        && let Some(more) = one_more(q, f, fit)?
+    {
+        misses_one = is_preferred(q, f, fit, more)?;
+    }
+    let ideal =
+        Choice { id: fit.id, model: Model::ConstantModulus, misses_one, ..Choice::default() };
+    Ok(match imperfect(q, f, fit)? {
+        Some(free) if !q.trusts_array() => {
+            Choice { id: free.id, uncertainty: free.uncertainty, ..ideal }
+        }
+        free => {
+            Choice { uncertainty: free.map(|free| free.uncertainty).unwrap_or_default(), ..ideal }
+        }
+    })
+}
+
+/// Whether the constant-modulus fit of the sources asked for needs every one of them.
+pub fn needs_every_source(q: &Question, f: &Findings, paths: Option<&Paths>) -> Step<bool> {
+    let fit = match paths {
+        Some(paths) => waveforms::subset(q, f, paths)?,
+        None => best(q, f, q.count.unwrap_or(1), None)?,
+    };
+    // Two close constant moduli mimic one that varies. Unless they were asked for, only the
+    // arbitrary model rules that out, given the snapshots to do so.
+    let may_vouch = paths.is_none()
+        || q.model == Model::ConstantModulus
+        || fit.are_apart
+        || f.size.l < FEW_SNAPSHOTS;
+    let noise = variance(fit.cost, fit.size.constant_freedom(fit.k));
+    if !may_vouch {
+        return Ok(false);
+    } else if q.hurried
+        || (fit.least_power > NOISE_RATIO * noise
+            && fit.resolution > DECISIVE
+            && is_distinct(fit, 1.0)
+            && paths.is_none())
+    {
+        return Ok(true);
+    }
+    let fewer =
+        f.constant(Request::Constant { k: fit.k - 1, from: Some(fit.id), search: false })?;
+    is_preferred(q, f, fewer, fit)
+}

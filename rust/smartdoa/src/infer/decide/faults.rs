@@ -1,0 +1,188 @@
+//! Faults of the receiver or of one sensor, which would otherwise be counted as sources.
+
+use super::Question;
+use super::count::Count;
+use crate::Cause;
+use crate::infer::findings::{Check, Findings, Function, Remedy, Step, Task};
+use crate::infer::statistics::{bar, gain_score};
+use crate::infer::thresholds::*;
+
+/// The most components that are tested for artefacts, and the most faults mended in one frame.
+const MOST_COMPONENTS: usize = 8;
+const MOST_FAULTS: usize = 12;
+/// Under this many snapshots, one waveform is too often a function of another by chance.
+const LEAST_SNAPSHOTS: usize = 16;
+
+fn mend(remedy: Remedy, cause: Cause) -> Step<()> {
+    Err(Task::Mend(remedy, Some(cause)))
+}
+
+fn may_look(q: &Question, f: &Findings) -> bool {
+    !q.hurried && f.mended.len() < MOST_FAULTS
+}
+
+/// Faults that the components show before any fit.
+pub fn in_components(q: &Question, f: &Findings) -> Step<()> {
+    if !may_look(q, f) || f.samples < LEAST_SNAPSHOTS {
+        return Ok(());
+    }
+    let mut uneven = f.rank > 0 && f.gap(f.rank - 1) < CLEAR_GAP;
+    for j in 0..f.rank.min(MOST_COMPONENTS) {
+        let spike = f.read(Check::Spike(j))?;
+        let on_one_sensor = spike.value > EXPLAINED.sqrt() && j as f64 + 3.0 <= f.size.n;
+        uneven |= on_one_sensor;
+        if j > 0 && on_one_sensor {
+            if j == 1 {
+                lags(q, f)?;
+            }
+            if f.read(Check::Copy(j, Function::Derivative))?.value > EXPLAINED {
+                mend(
+                    Remedy::Discard(j),
+                    Cause::Delay { sensor: spike.row, samples: 0, mended: false },
+                )?;
+            }
+        }
+        if j > 0 {
+            artefact(f, j)?;
+        }
+    }
+    if uneven && f.size.l >= 4.0 * f.size.n && !f.has_tried(Remedy::Weigh) {
+        let levels = f.read(Check::Levels)?;
+        let cause = Cause::Noisy {
+            sensor: levels.row,
+            excess_db: 10.0 * levels.value.log10(),
+            mended: q.may_mend(),
+        };
+        if levels.value > 0.0 {
+            return Err(Task::Mend(Remedy::Weigh, (levels.value > NOISY).then_some(cause)));
+        }
+    }
+    Ok(())
+}
+
+/// Discards component `j` if its waveform is a function of the stronger ones.
+fn artefact(f: &Findings, j: usize) -> Step<()> {
+    let is_copy = |function| Ok(f.read(Check::Copy(j, function))?.value > EXPLAINED);
+    let share = f.values[j] / f.values[0];
+    // A source that moves adds the slope of its signature. Another source with a slow beat has a
+    // signature of its own.
+    if f.samples >= MANY_SNAPSHOTS && f.read(Check::Slope(j))?.value > EXPLAINED {
+        if is_copy(Function::Drift)? {
+            // The weakest goes first, since each is known by its likeness to those before it.
+            let mut last = j;
+            while last + 1 < f.rank.min(MOST_COMPONENTS)
+                && f.read(Check::Copy(last + 1, Function::Drift))?.value > EXPLAINED
+            {
+                last += 1;
+            }
+            mend(Remedy::Discard(last), Cause::Moving)?;
+        }
+        // Two close tones mimic a wide band, but then each has a steady envelope, or neither.
+        if j == 1
+            && share < MINOR_SHARE
+            && f.read(Check::Envelope(0))?.value < SHARP
+            && f.read(Check::Envelope(j))?.value > STEADY
+            && is_copy(Function::Derivative)?
+        {
+            mend(Remedy::Discard(j), Cause::WideBand)?;
+        }
+    }
+    if share < ARTEFACT_SHARE * ARTEFACT_SHARE {
+        if is_copy(Function::Conjugate)? {
+            mend(Remedy::Discard(j), Cause::Image)?;
+        }
+        // Noiseless symbols sit at the rails too.
+        let rails =
+            if f.energy_from(f.rank) > f.rounding() { f.read(Check::Rails)?.value } else { 0.0 };
+        let is_distortion = rails > RAILED && f.values[j] < DISTORTION * rails * f.energy;
+        let follows = f.mended.iter().any(|(_, cause)| *cause == Some(Cause::Clipping))
+            && f.values[j] < f.discarded;
+        if is_distortion || follows || is_copy(Function::Cube)? {
+            mend(Remedy::Discard(j), Cause::Clipping)?;
+        }
+    }
+    Ok(())
+}
+
+fn lags(q: &Question, f: &Findings) -> Step<()> {
+    if f.samples < MANY_SNAPSHOTS || f.has_tried(Remedy::Realign) {
+        return Ok(());
+    }
+    let lags = f.read(Check::Lags)?;
+    if lags.value > REALIGNED
+        && lags.value * f.samples as f64 > bar(STRUCTURE_RATE).powi(2) * f.size.n
+    {
+        mend(
+            Remedy::Realign,
+            Cause::Delay { sensor: lags.row, samples: lags.detail as isize, mended: q.may_mend() },
+        )?;
+    }
+    Ok(())
+}
+
+/// Faults that show as a misfit of the counted sources.
+pub fn in_fit(q: &Question, f: &Findings, count: &Count) -> Step<()> {
+    if !may_look(q, f) {
+        return Ok(());
+    }
+    let (paths, n, mended) = (count.paths, f.size.n, q.may_mend());
+    let tail = (f.energy_from(paths.waveforms) - f.energy_from(f.rank)) / f.energy;
+    // One sensor that is wholly wrong gives an error of 1/N.
+    let is_off = count.misfit() * n > POOR_ERROR || count.unexplained > 0.0 || tail > MINOR_SHARE;
+    if (is_off || paths.k as f64 + 1.0 == n) && n >= 3.0 && f.size.l >= 2.0 * n && paths.k > 0 {
+        let silent = f.read(Check::Silence)?;
+        if silent.value < SILENT
+            && !f.has_tried(Remedy::LeaveOut(silent.sensor))
+            && n > q.count.unwrap_or(0) as f64 / 2.0 + 2.5
+        {
+            mend(Remedy::LeaveOut(silent.sensor), Cause::Silent { sensor: silent.row, mended })?;
+        }
+    }
+    let is_poor = count.misfit() > MINOR_SHARE || count.unexplained > 0.0 || tail > MINOR_SHARE;
+    let all_incoherent = f.rank == 0
+        && f.samples >= MANY_SNAPSHOTS
+        && f.read(Check::Kurtosis(0))?.value > bar(MODULUS_RATE);
+    if (is_poor && (paths.k <= 1 || count.misfit() > POOR_ERROR))
+        || all_incoherent
+        || (n == 2.0 && paths.cost > f.rounding())
+    {
+        lags(q, f)?;
+    }
+    let checks = INDEPENDENT_ERRORS * 2.0 * (n - (1.0 + f.size.d) * paths.k as f64 - 1.0);
+    if count.misfit() * n > POOR_ERROR && checks > 2.0 {
+        let worst = f.read(Check::Outlier(paths.id))?;
+        let score = gain_score((1.0, checks + 2.0 * INDEPENDENT_ERRORS), (worst.value, checks));
+        if score > bar(ECHO_RATE / n)
+            && worst.detail > ARTEFACT_SHARE
+            && !f.has_tried(Remedy::LeaveOut(worst.sensor))
+        {
+            let cause = Cause::OffModel { sensor: worst.row, mended };
+            mend(Remedy::LeaveOut(worst.sensor), cause)?;
+        }
+    }
+    // A constant that points nowhere, or is the same on every channel, is the receiver's own.
+    if has_constant(f)? && !f.has_tried(Remedy::SubtractOffset) {
+        let source = f.read(Check::ConstantSource(paths.id))?;
+        let is_flat = source.value < ARTEFACT_SHARE && source.detail > EXPLAINED.sqrt();
+        if is_flat || f.read(Check::StrayMean(paths.id))?.value > STRAY {
+            mend(Remedy::SubtractOffset, Cause::Offset { removed: mended })?;
+        }
+    }
+    Ok(())
+}
+
+/// Whether a constant is one of several waveforms.
+fn has_constant(f: &Findings) -> Step<bool> {
+    Ok(f.rank >= 2
+        && f.samples >= LEAST_SNAPSHOTS.max(4 * f.rank)
+        && f.read(Check::Constancy)?.value > EXPLAINED)
+}
+
+/// Whether a reported source is a constant that is faint beside the others.
+pub fn may_be_offset(q: &Question, f: &Findings, count: &Count) -> Step<bool> {
+    Ok(may_look(q, f)
+        && f.samples >= MANY_SNAPSHOTS
+        && !f.has_tried(Remedy::SubtractOffset)
+        && has_constant(f)?
+        && f.read(Check::ConstantSource(count.paths.id))?.value < ARTEFACT_SHARE)
+}
