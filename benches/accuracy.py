@@ -9,40 +9,23 @@ import itertools
 import os
 import sys
 import time
-import warnings
-import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+import faults
+import imperfect
+import recorded
 import reference
 import scenes
+import shapes
 import smartdoa as sd
+from check import Check
 from scenes import Rng, Scene, draw, spread_angles
 
 Maker = Callable[[Rng], Scene]
-
-
-@dataclass
-class Check:
-    """A figure is the mean of a trial's result, or for a pair of squares the root of a ratio."""
-
-    name: str
-    trial: Callable[[Rng], object]
-    trials: int
-    low: float = 0.0
-    high: float = np.inf
-
-    def measure(self, scale: float = 1.0, seed: int = 0) -> float:
-        rng = np.random.default_rng([seed, zlib.crc32(self.name.encode())])
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", sd.DoaWarning)
-            results = [self.trial(rng) for _ in range(max(1, round(scale * self.trials)))]
-        mean = np.mean(results, axis=0)
-        return float(np.sqrt(mean[0] / mean[1]) if np.ndim(mean) else mean)
 
 
 def maker(
@@ -233,43 +216,6 @@ def flags() -> Iterator[Check]:
         yield Check(f"flagged though clean: {name}", flagged, 1000, high=0.02)
 
 
-def bluetooth(folder: Path) -> Iterator[Check]:
-    estimate = partial(sd.estimate, spacing=scenes.BLUETOOTH_SPACING)
-    close = [(-60, -45), (-45, -30), (30, 45), (45, 60)]
-    pairs = list(itertools.combinations(sorted(scenes.BLUETOOTH), 2))
-
-    def located(
-        choices: list[tuple[int, ...]], length: int, rng: Rng, method: str = "smart"
-    ) -> bool:
-        angles = choices[rng.integers(len(choices))]
-        found = estimate(
-            scenes.bluetooth_mixture(rng, folder, angles, length), len(angles), method=method
-        )
-        return abs(found.angles - [scenes.BLUETOOTH[angle] for angle in angles]).max() < 5
-
-    def counted(choices: list[tuple[int, int]], rng: Rng) -> bool:
-        angles = choices[rng.integers(len(choices))]
-        return estimate(scenes.bluetooth_mixture(rng, folder, angles, 200)).n_sources == 2
-
-    def singles(_: Rng) -> float:
-        captures = [scenes.bluetooth_capture(folder, angle) for angle in scenes.BLUETOOTH]
-        return np.mean([estimate(Y).n_sources == 1 for Y in captures])
-
-    yield Check("Bluetooth: two 15° apart, within 5°", partial(located, close, 200), 200, 0.9)
-    yield Check(
-        "Bluetooth: the same by Root-MUSIC", partial(located, close, 200, method="root-music"), 200
-    )
-    yield Check(
-        "Bluetooth: five on four antennas, within 5°",
-        partial(located, [(-60, -30, 0, 30, 60)], 400),
-        40,
-        0.9,
-    )
-    yield Check("Bluetooth: one counts as one", singles, 1, 6 / 7)
-    yield Check("Bluetooth: any two count as two", partial(counted, pairs), 200, 0.8)
-    yield Check("Bluetooth: two 15° apart count as two", partial(counted, close), 200)
-
-
 def checks() -> list[Check]:
     groups = [
         efficiency(),
@@ -279,9 +225,12 @@ def checks() -> list[Check]:
         coverage(),
         other_signals(),
         flags(),
+        imperfect.checks(),
+        faults.checks(),
+        shapes.checks(),
     ]
     if folder := os.environ.get("SMARTDOA_RECORDINGS"):
-        groups.append(bluetooth(Path(folder)))
+        groups.append(recorded.checks(Path(folder)))
     return list(itertools.chain(*groups))
 
 

@@ -98,3 +98,27 @@ def bluetooth_mixture(rng: Rng, folder: Path, angles: ArrayLike, n_snapshots: in
         chosen = Y[:, rng.choice(Y.shape[1], n_snapshots, replace=False)]
         total += chosen / np.sqrt(np.mean(abs(Y) ** 2)) * phasors(rng, n_snapshots)
     return total
+
+
+def turn(degrees: ArrayLike) -> Real:
+    """The same angles, from −180 to 180."""
+    return (np.asarray(degrees) + 180) % 360 - 180
+
+
+def arc(
+    azimuth: ArrayLike, elevation: ArrayLike, other_azimuth: ArrayLike, other_elevation: ArrayLike
+) -> Real:
+    """The degrees between two directions."""
+    a, b, across = (
+        np.radians(elevation),
+        np.radians(other_elevation),
+        np.radians(np.subtract(azimuth, other_azimuth)),
+    )
+    half = np.sin((a - b) / 2) ** 2 + np.cos(a) * np.cos(b) * np.sin(across / 2) ** 2
+    return np.degrees(2 * np.arcsin(np.sqrt(half.clip(0, 1))))
+
+
+def channel_errors(rng: Rng, n: int, degrees: float) -> Complex:
+    """Each channel's gain, as a column: `degrees` rms of phase, and a tenth as many decibels."""
+    phases, decibels = degrees * rng.standard_normal((2, n, 1))
+    return np.exp(1j * np.radians(phases)) * 10 ** (0.1 * decibels / 20)

@@ -69,6 +69,11 @@ impl<'a> Control<'a> {
         Self { watch, place, deadline, timed_out: AtomicBool::new(false) }
     }
 
+    /// The same watch, for a thread that helps this one.
+    pub fn for_helper(&self) -> Self {
+        Self::new(self.watch, Place::Worker, None)
+    }
+
     /// Whether the result is no longer wanted, so that even necessary work may be skipped.
     pub fn interrupted(&self) -> bool {
         if self.place == Place::Caller {
@@ -110,7 +115,7 @@ pub fn watched<R>(
     job: impl FnOnce(&Control) -> Result<R>,
 ) -> Result<R> {
     let watch = Watch::new(interrupt);
-    let result = job(&Control::new(&watch, Place::Caller, None));
+    let result = crate::dense::with_stack(|| job(&Control::new(&watch, Place::Caller, None)));
     watch.result().and(result)
 }
 

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use arrayvec::ArrayVec;
 
 use crate::control::{Control, Place, Watch};
+use crate::dense::with_stack;
 use crate::engine::{Engine, Problem};
 use crate::error::{Error, Result, require};
 use crate::limits::{MAX_ARRAY_ERROR, MAX_SOURCES, check_memory};
@@ -204,9 +205,9 @@ impl Estimator {
     }
 
     fn with_engine<R>(&self, job: impl FnOnce(&mut Engine) -> R) -> R {
-        match self.engines.iter().find_map(|engine| engine.try_lock().ok()) {
+        with_stack(|| match self.engines.iter().find_map(|engine| engine.try_lock().ok()) {
             Some(mut kept) => job(kept.get_or_insert_default()),
             None => job(&mut Engine::default()),
-        }
+        })
     }
 }

@@ -6,7 +6,6 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, TryLockError};
 use std::thread;
-use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -48,13 +47,23 @@ fn get(threads: usize) -> Option<Arc<ThreadPool>> {
         }
     })?;
     let process = std::process::id();
-    let known = pools.iter().find(|(id, p)| *id == process && p.current_num_threads() == threads);
-    if let Some((_, pool)) = known {
-        return Some(pool.clone());
-    }
-    let builder = ThreadPoolBuilder::new().thread_name(|i| format!("smartdoa-{i}"));
-    let pool = Arc::new(builder.num_threads(threads).build().ok()?);
-    pools.push((process, pool.clone()));
+    let known =
+        pools.iter().position(|(id, p)| *id == process && p.current_num_threads() == threads);
+    let pool = match known {
+        Some(index) => pools.remove(index).1,
+        None => {
+            let builder = ThreadPoolBuilder::new().thread_name(|i| format!("smartdoa-{i}"));
+            Arc::new(builder.num_threads(threads).build().ok()?)
+        }
+    };
+    // Besides this one, the most recent are kept while they have no more threads than there are
+    // cores. An inherited pool is never dropped, since that would wait on its threads' locks.
+    let mut kept = 0;
+    pools.retain(|(id, other)| {
+        kept += if *id == process { other.current_num_threads() } else { 0 };
+        *id != process || kept <= count(None)
+    });
+    pools.insert(0, (process, pool.clone()));
     Some(pool)
 }
 
@@ -101,31 +110,27 @@ pub fn for_each<T: Send>(place: Place, pieces: &mut [T], work: impl Fn(&mut T) +
     }
 }
 
-/// Runs a `job` that calls [`for_each`] on `pieces` pieces in quick succession. Rayon's workers
-/// would fall asleep between the calls, and waking one takes as long as a small iteration.
-pub fn keeping_awake<R>(place: Place, pieces: usize, job: impl FnOnce() -> R) -> R {
-    /// A worker that finds nothing to do for this long stops looking, so none can wait for ever.
-    const PATIENCE: Duration = Duration::from_millis(2);
-    if place != Place::Pool {
-        return job();
+/// Runs `job` on this thread, and meanwhile `help` on `helpers` others: of the pool that this
+/// thread is in, or else of one with `threads` threads.
+pub fn with_helpers<R>(
+    place: Place,
+    (threads, helpers): (usize, usize),
+    help: impl Fn() + Sync,
+    job: impl FnOnce() -> R,
+) -> R {
+    match place {
+        Place::Pool => rayon::in_place_scope(|scope| {
+            (1..rayon::current_num_threads().min(helpers + 1))
+                .for_each(|_| scope.spawn(|_| help()));
+            job()
+        }),
+        Place::Caller if threads > 1 => match get(threads) {
+            Some(pool) => pool.in_place_scope(|scope| {
+                (1..threads.min(helpers + 1)).for_each(|_| scope.spawn(|_| help()));
+                job()
+            }),
+            None => job(),
+        },
+        _ => job(),
     }
-    let (finished, owner) = (AtomicBool::new(false), rayon::current_thread_index());
-    let stay_awake = || {
-        let mut last_work = Instant::now();
-        while rayon::current_thread_index() != owner
-            && !finished.load(Ordering::Relaxed)
-            && last_work.elapsed() < PATIENCE
-        {
-            match rayon::yield_now() {
-                Some(rayon::Yield::Executed) => last_work = Instant::now(),
-                _ => thread::yield_now(),
-            }
-        }
-    };
-    rayon::in_place_scope(|scope| {
-        (1..pieces.min(rayon::current_num_threads())).for_each(|_| scope.spawn(|_| stay_awake()));
-        let result = job();
-        finished.store(true, Ordering::Relaxed);
-        result
-    })
 }

@@ -12,11 +12,12 @@
 mod exact;
 mod group;
 pub mod operators;
+mod rounds;
 pub(crate) mod solver;
 mod tracked;
 pub(crate) mod vandermonde;
 
-use crate::control::{Control, Watch};
+use crate::control::{Control, Place, Watch};
 use crate::error::{Result, require};
 use crate::frame::Survey;
 use crate::limits::{MAX_APERTURE, check_memory};
@@ -126,7 +127,7 @@ pub fn solve(
     shape.check()?;
     shape.array.check_sensors(y.n_sensors())?;
     shape.most_sources(y.n_sensors(), y.n_snapshots())?;
-    run(y, n_sources, &shape.array, settings, &Watch::new(interrupt))
+    crate::dense::with_stack(|| run(y, n_sources, &shape.array, settings, &Watch::new(interrupt)))
 }
 
 fn run(
@@ -159,16 +160,15 @@ fn run(
         "positions repeats a place, which ADMM cannot take; estimate takes sensors that share one"
     );
     let mut solver = solver::with_room(order, rank, n_snapshots, settings.projection);
-    let problem = Problem { order, rank, n_snapshots, slots: &slots, settings };
+    let problem = Problem { order, rank, n_snapshots, slots: &slots, settings, threads: 1 };
     solver.start(&problem, &|sensor, snapshot| frame.get(sensor, snapshot));
 
     let unit = frame.survey.unit;
     let mut residuals = Vec::with_capacity(settings.max_iterations().min(MAX_NOISELESS_ITERATIONS));
     let threads = if problem.pays_to_thread() { pool::count(settings.threads) } else { 1 };
-    let stage = pool::run(threads, watch, |place| {
-        let mut record = |pair: [f64; 2]| residuals.push(pair.map(|residual| residual * unit));
-        solver.run(&problem, &Control::new(watch, place, None), &mut record)
-    });
+    let mut record = |pair: [f64; 2]| residuals.push(pair.map(|residual| residual * unit));
+    let control = Control::new(watch, Place::Caller, None);
+    let stage = solver.run(&Problem { threads, ..problem }, &control, &mut record);
     watch.result()?;
     let cells = (0..n_virtual).flat_map(|slot| (0..n_snapshots).map(move |l| (slot, l)));
     Ok(Solution {

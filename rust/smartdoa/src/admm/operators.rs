@@ -111,7 +111,7 @@ pub fn vandermonde(t: &[C64], rank: usize, array: &Array) -> Result<(Vec<f64>, V
     require!(t.iter().any(|&z| z != C64::ZERO), "t is all zeros, and has no angles");
     let t: Vec<C64> = t.iter().map(|z| z / peak).collect();
     let mut vandermonde = Vandermonde::with_room(t.len(), rank);
-    let phases = vandermonde.phases(&t, rank, 1e-13);
+    let phases = crate::dense::with_stack(|| vandermonde.phases(&t, rank, 1e-13));
     let angle = |phase| array.convention.angle(phase / (std::f64::consts::TAU * array.spacing));
     let moduli = vandermonde.moduli(&t, &phases);
     let mut pairs: Vec<_> = phases.iter().zip(moduli).map(|(&p, b)| (angle(p), b * peak)).collect();

@@ -7,8 +7,11 @@
 //! U_l += Q_l − M_l
 //! ```
 
+use std::sync::{PoisonError, RwLock};
+
 use super::exact::Exact;
 use super::group::{Element, Group, Shared, Totals, row_start};
+use super::rounds::{Rounds, Slot};
 use super::{Projection, Settings, tracked};
 use crate::control::Control;
 use crate::lanes::{Cx, Lanes, Scratch, Simd, WIDTH, vectorize, with_simd};
@@ -43,6 +46,8 @@ pub struct Problem<'a> {
     /// Each sensor's element of the virtual array.
     pub slots: &'a [usize],
     pub settings: &'a Settings,
+    /// The threads to use, unless the call is in a pool already.
+    pub threads: usize,
 }
 
 impl Problem<'_> {
@@ -77,7 +82,7 @@ pub trait AnySolver: Send {
         control: &Control,
         record: &mut (dyn FnMut([f64; 2]) + Send),
     ) -> Stage;
-    fn t(&self) -> &[C64];
+    fn t(&mut self) -> &[C64];
     fn x(&self, slot: usize, snapshot: usize) -> C64;
 }
 
@@ -93,8 +98,10 @@ pub fn with_room(
 
 struct Solver<S: Simd> {
     simd: S,
-    shared: Shared,
-    pieces: Vec<Piece<S>>,
+    shared: RwLock<Shared>,
+    pieces: Vec<Slot<Piece<S>>>,
+    /// The sums over the pieces, for each lag of `t`.
+    sums: Vec<Cx<S>>,
 }
 
 impl<S: Simd> Solver<S> {
@@ -121,108 +128,117 @@ impl<S: Simd> Solver<S> {
             elements: Vec::with_capacity(2 * order),
             ..Shared::default()
         };
-        Self { simd, shared, pieces: (0..groups).step_by(GROUPS_PER_PIECE).map(piece).collect() }
+        let pieces = (0..groups).step_by(GROUPS_PER_PIECE).map(piece).map(Slot::new).collect();
+        Self { simd, shared: RwLock::new(shared), pieces, sums: vec![Cx::zero(simd); order] }
     }
+}
 
-    fn iterate(
-        &mut self,
-        problem: &Problem,
-        control: &Control,
-        mut record: impl FnMut([f64; 2]),
-    ) -> Stage {
-        let settings = problem.settings;
-        let size = 2 * problem.order - 1 + problem.n_snapshots;
-        let paper_rho = if settings.noiseless { 1.0 } else { (size as f64).sqrt().recip() };
-        let mut rho = settings.rho.unwrap_or(paper_rho);
-        let adaptive = settings.adaptive.unwrap_or(!settings.noiseless);
-        self.set_penalty(rho, settings.noiseless);
+/// Iterates from the start. `project` projects every block and moves each `x`, and `gather` moves
+/// `t` and measures.
+fn iterate(
+    problem: &Problem,
+    control: &Control,
+    shared: &RwLock<Shared>,
+    project: impl Fn(usize),
+    mut gather: impl FnMut(&mut Shared) -> [f64; 3],
+    record: &mut (dyn FnMut([f64; 2]) + Send),
+) -> Stage {
+    let settings = problem.settings;
+    let size = 2 * problem.order - 1 + problem.n_snapshots;
+    let paper_rho = if settings.noiseless { 1.0 } else { (size as f64).sqrt().recip() };
+    let mut rho = settings.rho.unwrap_or(paper_rho);
+    let adaptive = settings.adaptive.unwrap_or(!settings.noiseless);
+    let write = || shared.write().unwrap_or_else(PoisonError::into_inner);
+    set_penalty(&mut write(), rho, settings.noiseless);
 
-        let used = problem.pieces();
-        for iteration in 0..settings.max_iterations() {
-            // Project, and move each x.
-            let (simd, shared) = (self.simd, &self.shared);
-            pool::for_each(control.place, &mut self.pieces[..used], |piece| {
-                piece.iterate(simd, shared, problem.rank, iteration, control)
-            });
-
-            // Move t, and measure.
-            let [primal, change, size] = self.gather(used, problem.n_snapshots);
-            let dual = rho * change;
-            record([primal, dual]);
-            let stage = |status| Stage { status, iterations: iteration + 1 };
-            if primal.max(dual) < settings.tol * size {
-                return stage(Status::Converged);
-            } else if iteration > 0 && control.stopped() {
-                return stage(Status::TimeLimit);
-            }
-
-            // Balance the residuals.
-            let factor = match adaptive {
-                true if primal > IMBALANCE * dual && rho < RHO_RANGE.end => 2.0,
-                true if dual > IMBALANCE * primal && rho > RHO_RANGE.start => 0.5,
-                _ => 1.0,
-            };
-            self.shared.rescale = 1.0 / factor;
-            if factor != 1.0 {
-                rho *= factor;
-                self.set_penalty(rho, settings.noiseless);
-            }
+    for iteration in 0..settings.max_iterations() {
+        project(iteration);
+        let shared = &mut *write();
+        let [primal, change, size] = gather(shared);
+        let dual = rho * change;
+        record([primal, dual]);
+        let stage = |status| Stage { status, iterations: iteration + 1 };
+        if !(primal + dual + size).is_finite() {
+            return stage(Status::Failed);
+        } else if primal.max(dual) < settings.tol * size {
+            return stage(Status::Converged);
+        } else if iteration > 0 && control.stopped() {
+            return stage(Status::TimeLimit);
         }
-        Stage { status: Status::MaxIterations, iterations: settings.max_iterations() }
-    }
 
-    fn set_penalty(&mut self, rho: f64, noiseless: bool) {
-        for element in &mut self.shared.elements {
-            let weight = (1.0 + rho * element.count).recip();
-            (element.toward_data, element.toward_blocks) = match (element.observed, noiseless) {
-                (true, true) => (1.0, 0.0),
-                (true, false) => (weight, rho * weight),
-                (false, _) => (0.0, element.count.recip()),
-            };
+        // Balance the residuals.
+        let factor = match adaptive {
+            true if primal > IMBALANCE * dual && rho < RHO_RANGE.end => 2.0,
+            true if dual > IMBALANCE * primal && rho > RHO_RANGE.start => 0.5,
+            _ => 1.0,
+        };
+        shared.rescale = 1.0 / factor;
+        if factor != 1.0 {
+            rho *= factor;
+            set_penalty(shared, rho, settings.noiseless);
         }
     }
+    Stage { status: Status::MaxIterations, iterations: settings.max_iterations() }
+}
 
-    /// Updates `t`, and returns `‖Q − M‖`, `‖ΔM‖` and `‖M‖`.
-    fn gather(&mut self, used: usize, n_snapshots: usize) -> [f64; 3] {
-        let (simd, shared, pieces) = (self.simd, &mut self.shared, &self.pieces[..used]);
-        vectorize(
-            simd,
-            #[inline(always)]
-            || {
-                let (n, l) = (shared.order, n_snapshots as f64);
-                let (mut t_moved, mut t_size) = (0.0, 0.0);
+fn set_penalty(shared: &mut Shared, rho: f64, noiseless: bool) {
+    for element in &mut shared.elements {
+        let weight = (1.0 + rho * element.count).recip();
+        (element.toward_data, element.toward_blocks) = match (element.observed, noiseless) {
+            (true, true) => (1.0, 0.0),
+            (true, false) => (weight, rho * weight),
+            (false, _) => (0.0, element.count.recip()),
+        };
+    }
+}
+
+/// Updates `t`, and returns `‖Q − M‖`, `‖ΔM‖` and `‖M‖`.
+fn gather<S: Simd>(
+    simd: S,
+    pieces: &[Slot<Piece<S>>],
+    sums: &mut [Cx<S>],
+    shared: &mut Shared,
+    l: f64,
+) -> [f64; 3] {
+    vectorize(
+        simd,
+        #[inline(always)]
+        || {
+            let n = shared.order;
+            let [mut misfit, mut moved, mut size] = [Lanes::zero(simd); 3];
+            sums[..n].fill(Cx::zero(simd));
+            for piece in pieces {
+                let totals = &piece.lock().0.totals;
+                (misfit, moved, size) =
+                    (misfit + totals.misfit, moved + totals.step, size + totals.size);
                 for d in 0..n {
-                    let mut sum = Cx::zero(simd);
-                    for piece in pieces {
-                        sum = sum + piece.totals.toeplitz[d];
-                    }
-                    let mut step = sum.sum() * (2.0 * l * (n - d) as f64).recip();
-                    if d == 0 {
-                        step.im = 0.0;
-                    }
-                    (shared.t[d], shared.t_step[d]) = (shared.t[d] + step, step);
-                    let entries = l * (n - d) as f64 * if d == 0 { 2.0 } else { 4.0 };
-                    t_moved += entries * step.norm_sqr();
-                    t_size += entries * shared.t[d].norm_sqr();
+                    sums[d] = sums[d] + totals.toeplitz[d];
                 }
-                let [mut misfit, mut moved, mut size] = [Lanes::zero(simd); 3];
-                for Piece { totals, .. } in pieces {
-                    (misfit, moved, size) =
-                        (misfit + totals.misfit, moved + totals.step, size + totals.size);
+            }
+            let (mut t_moved, mut t_size) = (0.0, 0.0);
+            for d in 0..n {
+                let mut step = sums[d].sum() * (2.0 * l * (n - d) as f64).recip();
+                if d == 0 {
+                    step.im = 0.0;
                 }
-                [
-                    (misfit.sum() - t_moved).max(0.0).sqrt(),
-                    (2.0 * moved.sum() + t_moved).sqrt(),
-                    (2.0 * size.sum() + t_size).sqrt(),
-                ]
-            },
-        )
-    }
+                (shared.t[d], shared.t_step[d]) = (shared.t[d] + step, step);
+                let entries = l * (n - d) as f64 * if d == 0 { 2.0 } else { 4.0 };
+                t_moved += entries * step.norm_sqr();
+                t_size += entries * shared.t[d].norm_sqr();
+            }
+            [
+                (misfit.sum() - t_moved).max(0.0).sqrt(),
+                (2.0 * moved.sum() + t_moved).sqrt(),
+                (2.0 * size.sum() + t_size).sqrt(),
+            ]
+        },
+    )
 }
 
 impl<S: Simd> AnySolver for Solver<S> {
     fn start(&mut self, problem: &Problem, sample: &dyn Fn(usize, usize) -> C64) {
-        let (n, shared) = (problem.order, &mut self.shared);
+        let (n, shared) =
+            (problem.order, self.shared.get_mut().unwrap_or_else(PoisonError::into_inner));
         (shared.order, shared.rescale) = (n, 1.0);
         shared.t.fill(C64::ZERO);
         shared.t_step.fill(C64::ZERO);
@@ -231,7 +247,7 @@ impl<S: Simd> AnySolver for Solver<S> {
         shared.elements.extend(counts.map(|count| Element { count, ..Element::default() }));
         problem.slots.iter().for_each(|&slot| shared.elements[slot].observed = true);
 
-        let groups = self.pieces.iter_mut().flat_map(|piece| &mut piece.groups);
+        let groups = self.pieces.iter_mut().flat_map(|piece| &mut piece.reset().groups);
         for (g, group) in groups.enumerate() {
             group.live = problem.n_snapshots.saturating_sub(g * WIDTH).min(WIDTH);
             if group.live > 0 {
@@ -252,19 +268,37 @@ impl<S: Simd> AnySolver for Solver<S> {
         control: &Control,
         record: &mut (dyn FnMut([f64; 2]) + Send),
     ) -> Stage {
-        pool::keeping_awake(control.place, problem.pieces(), || {
-            self.iterate(problem, control, record)
+        let Self { simd, shared, pieces, sums } = self;
+        let (simd, shared, pieces, rounds) =
+            (*simd, &*shared, &pieces[..problem.pieces()], Rounds::default());
+        let work = |control: &Control, piece: &mut Piece<S>, round: usize| {
+            let shared = shared.read().unwrap_or_else(PoisonError::into_inner);
+            piece.iterate(simd, &shared, problem.rank, round - 1, control)
+        };
+        let helper = control.for_helper();
+        let help = || rounds.help(pieces, |piece, round| work(&helper, piece, round));
+        pool::with_helpers(control.place, (problem.threads, pieces.len() - 1), help, || {
+            let _finish = rounds.finish();
+            let project = |iteration| {
+                rounds.lead(iteration + 1, pieces, |piece, round| work(control, piece, round))
+            };
+            let gather = |shared: &mut Shared| {
+                gather(simd, pieces, sums, shared, problem.n_snapshots as f64)
+            };
+            iterate(problem, control, shared, project, gather, record)
         })
     }
 
-    fn t(&self) -> &[C64] {
-        &self.shared.t[..self.shared.order]
+    fn t(&mut self) -> &[C64] {
+        let shared = self.shared.get_mut().unwrap_or_else(PoisonError::into_inner);
+        &shared.t[..shared.order]
     }
 
     fn x(&self, slot: usize, snapshot: usize) -> C64 {
         let g = snapshot / WIDTH;
-        let group = &self.pieces[g / GROUPS_PER_PIECE].groups[g % GROUPS_PER_PIECE];
-        group.sensors[slot].x.get(snapshot % WIDTH)
+        self.pieces[g / GROUPS_PER_PIECE].lock().0.groups[g % GROUPS_PER_PIECE].sensors[slot]
+            .x
+            .get(snapshot % WIDTH)
     }
 }
 

@@ -129,7 +129,7 @@ fn separate(sensors: &Sensors, y: Snapshots, control: &Control) -> Result<Vec<Co
             k,
             rest(k),
         );
-        if k == 1 || (0..k).all(|i| separator.is_steady(i) && separator.envelopes[i] < STEADY) {
+        if k == 1 || (separator.worst_rotated < STEADY && (0..k).all(|i| separator.is_steady(i))) {
             separator.signatures(&components, l, &mut signatures);
             let signature = |i: usize| Col::from_fn(y.n_sensors(), |m| signatures.get(i, m));
             return Ok((0..k)

@@ -15,6 +15,9 @@ use crate::{Bearing, C64, Sensors, Snapshots};
 
 /// The variances of an entry of `M − G` that are tried, over that of a signature's own error.
 const FREEDOMS: [f64; 9] = [0.0, 0.03, 0.1, 0.3, 1.0, 10.0, 1e2, 1e4, 1e6];
+/// The stiffest that predicts within this factor of the best is taken. A looser response carries
+/// the references' own multipath into other captures.
+const AS_GOOD: f64 = 1.15;
 /// The parts that the references are left out in, and with many references the fewer that do.
 const FOLDS: [usize; 2] = [16, 3];
 const MANY_REFERENCES: usize = 100;
@@ -67,13 +70,16 @@ pub fn fit(
         }
         all.ideal = steering(sensors, &bearings)?;
         let tried = FREEDOMS.iter().take_while(|_| count > 2 && !control.interrupted());
-        let misfits = tried.map(|&freedom| {
-            (freedom, all.held_out(freedom, |i, response| all.misfit(i, response)))
-        });
+        let misfits: Vec<_> = tried
+            .map(|&freedom| (freedom, all.held_out(freedom, |i, response| all.misfit(i, response))))
+            .collect();
         let loss = |misfits: &[f64]| {
             misfits.iter().zip(&all.weights).map(|(misfit, weight)| misfit * weight).sum::<f64>()
         };
-        if let Some((best, misfits)) = misfits.min_by(|a, b| loss(&a.1).total_cmp(&loss(&b.1))) {
+        let least = misfits.iter().map(|tried| loss(&tried.1)).fold(f64::INFINITY, f64::min);
+        if let Some((best, misfits)) =
+            misfits.into_iter().find(|tried| loss(&tried.1) <= AS_GOOD * least)
+        {
             freedom = best;
             if round + 1 < ROUNDS {
                 let usual = median(&misfits) + 1e-12;

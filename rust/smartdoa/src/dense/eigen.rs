@@ -8,6 +8,7 @@ use faer::traits::ComplexField;
 use faer::{Accum, MatMut, MatRef, Par};
 
 use super::cholesky::Cholesky;
+use super::with_stack;
 use crate::C64;
 
 /// The whole decomposition of a real symmetric or complex Hermitian matrix.
@@ -31,14 +32,16 @@ impl<T: ComplexField + Copy + Default> SelfAdjoint<T> {
 
     /// Reads the lower triangle. Returns false if the iteration failed.
     pub fn decompose(&mut self, matrix: &[T], order: usize) -> bool {
-        evd::self_adjoint_evd(
-            view(matrix, order, order),
-            DiagMut::from_slice_mut(&mut self.values[..order]),
-            Some(view_mut(&mut self.vectors, order, order)),
-            Par::Seq,
-            MemStack::new(&mut self.memory),
-            Default::default(),
-        )
+        with_stack(|| {
+            evd::self_adjoint_evd(
+                view(matrix, order, order),
+                DiagMut::from_slice_mut(&mut self.values[..order]),
+                Some(view_mut(&mut self.vectors, order, order)),
+                Par::Seq,
+                MemStack::new(&mut self.memory),
+                Default::default(),
+            )
+        })
         .is_ok()
     }
 }

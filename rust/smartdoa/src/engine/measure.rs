@@ -44,7 +44,7 @@ impl Workspace {
         };
         let reading = if let Check::Separability(k) = check {
             self.separate(job, k);
-            let value = self.separator.envelopes.iter().copied().fold(0.0, f64::max);
+            let value = self.separator.worst_rotated;
             Reading {
                 value,
                 detail: f64::from((0..k).all(|i| self.separator.is_steady(i))),
@@ -84,7 +84,9 @@ impl Workspace {
             Remedy::Weigh => survey.weigh(|m| inspector.weights[m]),
             Remedy::LeaveOut(sensor) => survey.weigh(|m| f64::from(m != sensor)),
             Remedy::Realign => survey.realign(&inspector.lags),
-            Remedy::SubtractOffset => survey.subtract(&inspector.offsets),
+            Remedy::SubtractOffset => {
+                survey.subtract(|m| self.components.sums[m] / findings.samples as f64)
+            }
         }
         true
     }

@@ -78,7 +78,10 @@ fn run(
 ) -> Result<()> {
     let mut question = problem.question(work);
     out.reset(work.most);
-    work.begin(Job::new(problem, survey.frame(y), warm, control));
+
+    let job = Job::new(problem, survey.frame(y), warm, control);
+    fits::reserve_signals(work, job, question.count.unwrap_or(0), &mut out.signals)?;
+    work.begin(job);
     loop {
         let job = Job::new(problem, survey.frame(y), warm, control);
         question.hurried = control.has_stopped();

@@ -108,11 +108,8 @@ impl Survey {
     }
 
     /// Subtracts a constant from each sensor's samples, as they now load.
-    pub fn subtract(&mut self, offsets: &[C64]) {
-        self.channels
-            .iter_mut()
-            .zip(offsets)
-            .for_each(|(channel, offset)| channel.offset += offset);
+    pub fn subtract(&mut self, offset: impl Fn(usize) -> C64) {
+        self.channels.iter_mut().enumerate().for_each(|(m, channel)| channel.offset += offset(m));
         self.is_shifted = true;
     }
 

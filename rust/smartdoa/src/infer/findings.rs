@@ -30,6 +30,8 @@ pub enum Check {
     Outlier(Id),
     /// The share of a constant waveform that lies in the components above the noise.
     Constancy,
+    /// The share of the sensors' means that is the same on every channel.
+    FlatMean,
     /// The share of the sensors' means that a fit does not explain.
     StrayMean(Id),
     /// The power, over the strongest, of the one source of a fit that is a constant; or 1.
@@ -59,7 +61,9 @@ pub struct Reading {
     /// The sensor concerned, if any, by its place in the geometry and its row of the data.
     pub sensor: usize,
     pub row: usize,
-    /// For `Lags`, that sensor's lag. For `Outlier`, its misfit over its signal. For
+    /// For `FlatMean`, the means' energy over the strongest component's.
+    /// For `Lags`, that sensor's lag. For `Silence`, its whole power over the median.
+    /// For `Outlier`, its misfit over its signal. For
     /// `ConstantSource`, the share of that source that is the same on every channel. For
     /// `Separability`, 1 if every waveform is steadier than chance would leave it.
     pub detail: f64,
@@ -176,8 +180,10 @@ pub fn rank(values: &[f64], size: Size) -> usize {
     let mut rest = values.last().copied().unwrap_or(0.0);
     for j in (0..values.len().saturating_sub(1)).rev() {
         let (share, n, l) = (values[j] / (values[j] + rest), size.n - j as f64, size.l - j as f64);
+        // Every component is tested, and a mistake at a late one would make many sources.
+        let rate = COMPONENT_RATE / ((j + 1) * (j + 1)) as f64;
         if values[j] > rounding
-            && (rest <= rounding || log_chance_of_share(share, n, l) < COMPONENT_RATE.ln())
+            && (rest <= rounding || log_chance_of_share(share, n, l) < rate.ln())
         {
             return j + 1;
         }

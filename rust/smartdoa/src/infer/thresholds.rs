@@ -24,8 +24,8 @@ pub const STRUCTURE_RATE: f64 = 1e-4;
 /// The share of an array's errors that count as independent. Most are of phase alone. (Ordinary
 /// arrays.)
 pub const INDEPENDENT_ERRORS: f64 = 0.6;
-/// The `ε²` past which an array is not working: 15° and 2 dB. (Ordinary arrays, flags.)
-pub const POOR_ERROR: f64 = 0.13;
+/// The `ε²` past which an array is not working: about 20° and 2 dB. (Recordings, flags.)
+pub const POOR_ERROR: f64 = 0.18;
 /// Structure under this share of the energy may be a real array's own. (Recordings.)
 pub const MINOR_SHARE: f64 = 0.03;
 /// Enough echoes under this share of the energy explain any small error. (Ordinary arrays.)
@@ -44,6 +44,8 @@ pub const STRAY_RATIO: f64 = 4.0;
 pub const STEADY: f64 = 0.4;
 /// With every separated waveform under this, no dimension holds noise alone. (Counts.)
 pub const CROWDED: f64 = 0.8;
+/// A crowd that hides among the weaker components holds at least this share. (Recordings.)
+pub const CROWD_SHARE: f64 = 0.1;
 
 /// Sources are apart at this many standard errors, and past doubt at `DECISIVE`. (Misses.)
 pub const RESOLVED: f64 = 2.5;

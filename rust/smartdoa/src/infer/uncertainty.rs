@@ -5,6 +5,8 @@ use super::thresholds::{ERROR_RATE, INDEPENDENT_ERRORS, MARGINAL_ERROR_RATE};
 
 /// The share of the array's error that close sources have in common. Results hardly depend on it.
 pub const SHARED_ERROR: f64 = 0.8;
+/// The share of it that is of phase, as with 4° and 0.4 dB.
+const PHASE_SHARE: f64 = 0.7;
 /// The `ε²` that fits start from. From zero, a weak source would be spent on a strong one's error.
 pub const FIRST_ERROR: f64 = 0.01;
 
@@ -39,8 +41,9 @@ impl Uncertainty {
         const STEPS: usize = 10;
         let (each, spare) = (0.5 * freedom / misfits.len() as f64, 0.5 * rest_freedom.max(0.0));
         let total = rest + misfits.iter().map(|misfit| misfit.energy).sum::<f64>();
-        let pooled = (total / (spare + 0.5 * freedom.max(0.0)).max(0.5)).max(least);
-        let ideal = Self { noise: pooled, error: 0.0, score: 0.0, freedom };
+        let pooled =
+            (total / (spare + 0.5 * freedom * f64::from(!misfits.is_empty())).max(0.5)).max(least);
+        let ideal = Self { noise: pooled, error: 0.0, score: 0.0, freedom: freedom.max(0.0) };
         if misfits.is_empty() || freedom < 0.5 || spare < 0.5 {
             return ideal;
         }
@@ -99,9 +102,14 @@ impl Uncertainty {
     }
 
     /// What widens that source's standard error, so that 1.96 of them cover 95% although the
-    /// array's error is itself an estimate.
+    /// array's error is itself an estimate, and is mostly of phase, which is what turns an angle.
     pub fn widening(&self, energy: f64) -> f64 {
         let share = self.error * energy / self.variance(energy);
-        if share > 0.0 { student_widening(self.freedom / (share * share)) } else { 1.0 }
+        if share > 0.0 {
+            student_widening(self.freedom / (share * share))
+                * (1.0 + share * (2.0 * PHASE_SHARE - 1.0)).sqrt()
+        } else {
+            1.0
+        }
     }
 }

@@ -42,6 +42,9 @@ pub struct Separator {
     pub outputs: Columns,
     /// Each one's variance of `|y|²`: 0 for constant modulus, and 1 for noise.
     pub envelopes: PerSource,
+    /// The greatest of those variances after the rotations alone. The Newton steps can lower it
+    /// by turning an output of noise into a second copy of a source.
+    pub worst_rotated: f64,
     /// The share of each one's power that is noise.
     pub noise_shares: PerSource,
     /// At `i * K + j`: the variance of the share of signature `i` that is left in signature `j`.
@@ -65,6 +68,7 @@ impl Separator {
         Self {
             outputs: Columns::with_room(k, l),
             envelopes: PerSource::new(),
+            worst_rotated: 0.0,
             noise_shares: PerSource::new(),
             leaks: vec![0.0; k * k],
             inflations: PerSource::new(),
@@ -106,8 +110,11 @@ impl Separator {
             }
         });
         self.spare.times_adjoint(k, &self.spare, &mut self.moments[2]);
-        for _ in 0..MAX_STEPS {
+        for step in 0..MAX_STEPS {
             self.measure(k);
+            if step == 0 {
+                self.worst_rotated = self.envelopes.iter().copied().fold(0.0, f64::max);
+            }
             let settled = self.propose(&shares);
             self.spare.set_product(k, &self.step, &self.outputs);
             std::mem::swap(&mut self.outputs, &mut self.spare);

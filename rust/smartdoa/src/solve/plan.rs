@@ -26,6 +26,8 @@ impl Plan {
             // Each snapshot has many basins of phases, and the residual's peaks say little.
             Self { peaks: 1, restarts: 5, patience: 6 * k, agreements: 2 }
         } else if geometry.uniform_step().is_none() {
+            // Off the line a start costs more, and the sidelobes of arrays in use are lower.
+            let agreements = if geometry.is_stepped() { agreements } else { 3 };
             // Sidelobes are nearly as high as sources, and few snapshots cannot tell them apart.
             Self { peaks: 5, restarts: 2, patience: (128 / l).clamp(4, 24) * others, agreements }
         } else if 2 * k <= geometry.len() {
@@ -36,11 +38,19 @@ impl Plan {
     }
 
     /// For `k` paths that share few waveforms. They add up to a few patterns, which a sparse
-    /// array's sidelobes mimic in many ways.
-    pub fn for_echoes(k: usize) -> Self {
+    /// array's sidelobes mimic in many ways. A search that is not `thorough` may end early.
+    pub fn for_echoes(k: usize, thorough: bool) -> Self {
         const MOST_KICKS: usize = 2000;
-        let patience = (15 * k.pow(4) / 2).min(MOST_KICKS);
-        Self { peaks: 10, restarts: 0, patience, agreements: usize::MAX }
+        if thorough {
+            Self {
+                peaks: 10,
+                restarts: 0,
+                patience: (15 * k.pow(4) / 2).min(MOST_KICKS),
+                agreements: usize::MAX,
+            }
+        } else {
+            Self { peaks: 4, restarts: 0, patience: 8 * k, agreements: 3 }
+        }
     }
 
     /// The snapshots that are enough to find the basin of `k` sources, as many as the sensors

@@ -71,7 +71,8 @@ impl Recovery {
             frame.load_spread(SNAPSHOTS, few);
         }
         let n_snapshots = self.few.as_ref().map_or(frame.n_snapshots(), |few| few.count);
-        let problem = Problem { order, rank: k, n_snapshots, slots, settings: &self.settings };
+        let problem =
+            Problem { order, rank: k, n_snapshots, slots, settings: &self.settings, threads: 1 };
         let sample = |m, l| -> C64 {
             self.few.as_ref().map_or_else(|| frame.get(m, l), |few| few.get(m, l))
         };

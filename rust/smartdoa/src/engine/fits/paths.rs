@@ -39,8 +39,9 @@ pub fn fit(
     let (cx, size) = (job.cx, work.findings.size);
     let echoes =
         2 * waveforms.min(work.findings.rank.max(1)) <= k && cx.geometry.uniform_step().is_none();
+    let is_asked = job.problem.settings.n_sources == Some(k);
     let plan = if echoes && k > 1 {
-        Plan::for_echoes(k)
+        Plan::for_echoes(k, is_asked && cx.geometry.is_stepped())
     } else {
         Plan::new(cx.geometry, k, work.findings.samples)
     };
@@ -208,31 +209,33 @@ fn examine(work: &mut Workspace, job: Job, waveforms: usize) -> Paths {
     tools.residual.column_energies(&mut work.column_energies);
 
     // The step that is left would only lower the misfit of the fitted components.
-    let (inside, outside) = work.column_energies[..findings.values.len()].split_at(waveforms);
+    // Only a component that stands above the noise can show the array's error.
+    let visible = waveforms.min(findings.rank);
+    let (inside, outside) = work.column_energies[..findings.values.len()].split_at(visible);
     let (leak, outside) = (inside.iter().sum::<f64>(), outside.iter().sum::<f64>());
     let kept = 1.0 - (tools.levenberg.remaining / leak).min(0.5);
     let misfit = |j: usize| {
         let share = findings.signal_share(j, waveforms);
         Misfit {
-            energy: inside[j] * kept * share,
+            energy: inside[j] * kept * share * share,
             exposure: exposure(model, size.n, j, j).re * share * share,
         }
     };
-    let misfits: ArrayVec<Misfit, MAX_SOURCES> = (0..waveforms).map(misfit).collect();
-    let outside_freedom = 2.0 * (size.n - k as f64) * (size.l - waveforms as f64);
+    let misfits: ArrayVec<Misfit, MAX_SOURCES> = (0..visible).map(misfit).collect();
+    let outside_freedom = 2.0 * (size.n - k as f64) * (size.l - visible as f64);
     let least = variance(findings.rounding(), size.arbitrary_freedom(k));
     let uncertainty = Uncertainty::estimate(
         &misfits,
-        size.checks(waveforms, k),
-        (outside, outside_freedom),
+        size.checks(visible, k),
+        (outside, outside_freedom - if visible > 0 { 0.0 } else { size.d * k as f64 }),
         least,
     );
-    let cost = outside + if waveforms > 0 { leak * kept } else { 0.0 };
+    let cost = (outside + leak - tools.levenberg.remaining).max(0.5 * (outside + leak));
 
     let spare = size.n - k as f64;
     let stray = |j: usize| {
-        let noise =
-            noise_in(findings, j, waveforms, uncertainty.noise) * (spare + MARGIN * spare.sqrt());
+        let share = findings.signal_share(j, waveforms);
+        let noise = uncertainty.noise / (share * share) * (spare + MARGIN * spare.sqrt());
         (inside[j] - noise).max(0.0) / findings.values[j] * size.n / spare
     };
     let normal = &tools.levenberg.current;
@@ -246,8 +249,8 @@ fn examine(work: &mut Workspace, job: Job, waveforms: usize) -> Paths {
         cost,
         outside,
         uncertainty,
-        stray: (0..waveforms).map(stray).fold(0.0, f64::max),
-        leading_stray: if waveforms > 0 {
+        stray: (0..visible).map(stray).fold(0.0, f64::max),
+        leading_stray: if visible > 0 {
             inside[0] / findings.values[0] * size.n / spare
         } else {
             0.0
@@ -266,7 +269,7 @@ fn examine(work: &mut Workspace, job: Job, waveforms: usize) -> Paths {
     if !paths.is_unique && k == waveforms && k > 0 {
         let [units, ..] = &mut work.vectors;
         units.fill(cx.geometry.len(), k, |m, j| work.components.unit(m, j));
-        let off = (0..k).map(|j| inside[j] / findings.values[j]).fold(0.0, f64::max);
+        let off = (0..k).map(|j| work.column_energies[j] / findings.values[j]).fold(0.0, f64::max);
         let peaks = tools.scanner.scan(cx, units, Measure::Power, (k + 1).min(MAX_SOURCES));
         let is_new = |direction| {
             work.fit.sources.directions.iter().all(|&u| cx.geometry.tells_apart(u, direction))
@@ -275,8 +278,8 @@ fn examine(work: &mut Workspace, job: Job, waveforms: usize) -> Paths {
             .iter()
             .any(|peak| is_new(peak.direction) && peak.height > 1.0 - GRID_LOSS - MARGIN * off);
     }
-    if spare > 1.0 && waveforms < findings.values.len() && findings.rank <= k {
-        tools.residual.scale_columns(|j| f64::from(j >= waveforms));
+    if spare > 1.0 && visible < findings.values.len() && findings.rank <= k {
+        tools.residual.scale_columns(|j| f64::from(j >= visible));
         paths.peak = tools.residual_peaks(model, cx, 1)[0].height;
     }
     paths

@@ -44,9 +44,7 @@ pub fn fit(work: &mut Workspace, job: Job, k: usize, paths: Option<Id>) -> Blind
     };
     place(work, job);
 
-    let leaks: PerSource =
-        (0..k).map(|j| (0..k).map(|i| work.separator.leaks[i * k + j]).sum()).collect();
-    let is_sharp = leaks.iter().all(|&leak| leak < SHARP * 0.5);
+    let is_sharp = (0..k).all(|j| pollution(work, j) < 0.5 * SHARP);
     let earlier = work.findings.fits.iter().find_map(|(_, evidence)| match evidence {
         Evidence::Paths(fit) if Some(fit.id) == paths => Some(fit.uncertainty),
         _ => None,
@@ -75,6 +73,13 @@ pub fn fit(work: &mut Workspace, job: Job, k: usize, paths: Option<Id>) -> Blind
     (candidate.signatures, candidate.covariances, candidate.noise) =
         (signatures, covariances, noise * whole.l / samples);
     Blind { id, size, cost, rank_cost, uncertainty, is_sharp, envelope }
+}
+
+/// The expected energy of the other signatures in signature `j`, over its own.
+fn pollution(work: &Workspace, j: usize) -> f64 {
+    let (k, signatures) = (work.constant.manifold.k, &work.constant.manifold);
+    (0..k).map(|i| work.separator.leaks[i * k + j] * signatures.power(i)).sum::<f64>()
+        / signatures.power(j)
 }
 
 /// Takes the noise's share out of the signatures in `vectors[0]`, and returns the cost of constant
@@ -166,6 +171,9 @@ fn weigh(
     paths: Option<(Id, Uncertainty)>,
     is_sharp: bool,
 ) -> Covariances {
+    // Past a small share, a leak no longer just shifts a signature's direction.
+    let is_lost: ArrayVec<bool, MAX_SOURCES> =
+        (0..work.fit.sources.len()).map(|j| pollution(work, j) > 2.0 * SHARP).collect();
     let (geometry, signatures, separator) = (job.cx.geometry, &work.signatures, &work.separator);
     let (k, manifold, samples) =
         (signatures.gains.len(), &signatures.manifold, work.findings.samples as f64);
@@ -187,7 +195,7 @@ fn weigh(
                 separator.leaks[i * k + j] * (0..manifold.angles).map(|a| pull(a, i)).sum::<f64>()
             })
             .sum();
-        if leaked.is_nan() { f64::INFINITY } else { leaked }
+        if leaked.is_nan() || is_lost[j] { f64::INFINITY } else { leaked }
     };
     let mut order: ArrayVec<(f64, usize), MAX_SOURCES> = (0..k).map(|j| (leaked(j), j)).collect();
     order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));

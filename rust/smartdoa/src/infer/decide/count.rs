@@ -29,6 +29,7 @@ impl Count<'_> {
 
 pub fn sources<'a>(q: &Question, f: &'a Findings) -> Step<Count<'a>> {
     let mut paths = count_waveforms(q, f)?;
+    super::faults::off_model_sensor(q, f, paths)?;
     q.unless_hurried(add_paths(q, f, &mut paths))?;
     let clear = (paths.waveforms..f.rank).rfind(|&j| f.gap(j) > CLEAR_GAP).map_or(0, |j| j + 1);
     let strong = (f.energy_from(paths.waveforms) - f.energy_from(clear)).max(0.0) / f.energy;
@@ -83,7 +84,10 @@ fn count_waveforms<'a>(q: &Question, f: &'a Findings) -> Step<&'a Paths> {
             let leaves_noise = is_last && f.values.len() >= r + 2;
             let faint_bar = FAINT_STRAY.max(STRAY_RATIO * fit.leading_stray).min(STRAY);
             let is_major = f.values[r - 1] > MINOR_SHARE * f.energy;
-            if (stands_out && (leaves_noise || fit.stray < STRAY))
+            // In a few snapshots, more sources than components leave each pointing nowhere.
+            let is_mixture = is_last && is_major && f.size.l < f.size.n;
+            if is_mixture
+                || (stands_out && (leaves_noise || fit.stray < STRAY))
                 || (is_last
                     && (leaves_noise || is_major || f.gap(r - 1) > CLEAR_GAP.sqrt())
                     && fit.stray < faint_bar)
@@ -91,9 +95,12 @@ fn count_waveforms<'a>(q: &Question, f: &'a Findings) -> Step<&'a Paths> {
                 return best(q, f, r, r, None);
             }
         }
-        if r <= MOST_TRIED && f.samples >= 4 * r + 8 && !q.hurried {
+        if r <= (clear + LOOK_AHEAD).min(MOST_TRIED) && f.samples >= 4 * r + 8 && !q.hurried {
             let separated = f.read(Check::Separability(r))?;
-            if separated.value < STEADY && separated.detail > 0.0 {
+            if separated.value < STEADY
+                && separated.detail > 0.0
+                && best(q, f, r, r, None)?.stray < STRAY
+            {
                 return best(q, f, r, r, None);
             }
         }
@@ -109,7 +116,8 @@ fn add_paths<'a>(q: &Question, f: &'a Findings, best_so_far: &mut &'a Paths) -> 
         if chosen.cost <= f.rounding() {
             break;
         }
-        let is_poor = chosen.uncertainty.shows_error() && chosen.uncertainty.error > MINOR_SHARE;
+        let is_poor =
+            chosen.uncertainty.shows_error() && chosen.uncertainty.error > 0.5 * POOR_ERROR;
         let may_hide = chosen.cost > MINOR_SHARE * f.energy
             && k <= MOST_TRIED.max(q.count.unwrap_or(0))
             && (f.size.l < FEW_SNAPSHOTS || (chosen.k > 0 && f.size.l < 2.0 * f.size.n));
@@ -154,11 +162,16 @@ fn has_peak(f: &Findings, fit: &Paths) -> bool {
         (fit.outside - fit.peak).max(f.rounding()),
         outside_freedom(f, fit.waveforms, fit.k + 1) - f.size.d,
     );
-    f.rank <= fit.k && gain_score(before, after) > bar(COMPONENT_RATE / f.size.beams)
+    f.rank <= fit.k && gain_score(before, after) > bar(COMPONENT_RATE / places(f, 1))
+}
+
+/// The ways that chance has to place so many sources. A peak may also lie between two beams.
+fn places(f: &Findings, sources: usize) -> f64 {
+    2.0 * f.size.beams.powi(sources as i32)
 }
 
 fn outside_freedom(f: &Findings, waveforms: usize, k: usize) -> f64 {
-    2.0 * (f.size.n - k as f64) * (f.size.l - waveforms as f64).max(0.0)
+    2.0 * (f.size.n - k as f64) * (f.size.l - waveforms.min(f.rank) as f64).max(0.0)
 }
 
 /// Whether `more` explains more than noise would, in whichever beams it found its sources.
@@ -168,7 +181,7 @@ fn has_own_waveforms(f: &Findings, fewer: &Paths, more: &Paths) -> bool {
         true => (fit.outside.max(f.rounding()), outside_freedom(f, fit.waveforms, fit.k)),
         false => (fit.cost.max(f.rounding()), f.size.arbitrary_freedom(fit.k)),
     };
-    let places = f.size.beams.powi((more.k - fewer.k) as i32);
+    let places = places(f, more.k - fewer.k);
     // Paths that share the waveforms of the rest need the checks that echoes do.
     let is_checked = more.k as f64 + 2.0 <= f.size.n || more.k <= f.rank || more.k == 1;
     let is_echo = f.rank > 0
@@ -190,7 +203,7 @@ fn has_echoes(f: &Findings, fewer: &Paths, more: &Paths, rate: f64) -> bool {
     // Every waveform meets the same channels' errors, so more of them are hardly more checks.
     let share = INDEPENDENT_ERRORS / (more.waveforms as f64).sqrt();
     let cost = |fit: &Paths| (fit.weighted, share * f.size.checks(fit.waveforms, fit.k));
-    let places = f.size.beams.powi((more.k - fewer.k) as i32);
+    let places = places(f, more.k - fewer.k);
     gain_score(cost(fewer), cost(more)) > bar(rate / places)
         && more.least_energy > FAINTEST_ECHO * f.energy
         && more.resolution > RESOLVED

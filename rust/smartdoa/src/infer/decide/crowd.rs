@@ -41,7 +41,8 @@ pub fn count<'a>(
             Some(fewer) => is_preferred(q, f, fewer, last)?,
             None => NOISE_RATIO * noise < arbitrary_noise && is_distinct(last, 0.0),
         };
-        if improves {
+        if improves && imperfect(q, f, last)?.is_none_or(|free| free.uncertainty.error < POOR_ERROR)
+        {
             *chosen = Some(last);
         }
         let patience = chosen.map_or(first + 2, |fit: &Constant| fit.k + 1);
@@ -59,14 +60,25 @@ pub fn count<'a>(
 fn may_be_crowded(f: &Findings, paths: &Paths) -> Step<bool> {
     let n = f.size.n as usize;
     let is_full = paths.k + 1 == n;
-    if f.samples < 4 * n + 8 || !(is_full || paths.outside > MINOR_SHARE * f.energy) {
+    if f.samples < 4 * n + 8 || !(is_full || paths.outside > CROWD_SHARE * f.energy) {
         return Ok(false);
     }
     // Filtered noise may have few independent snapshots, but narrow sources taken for it do too.
     let suspect = is_full
+        || 2 * paths.k >= n
         || (paths.k > 0 && f.gap(paths.waveforms.min(n - 2)) > NOISE_RATIO)
         || f.read(Check::Kurtosis(paths.waveforms))?.value > bar(MODULUS_RATE);
-    Ok(suspect && f.read(Check::Separability(n))?.value < CROWDED)
+    let envelope = if suspect { f.read(Check::Separability(n))?.value } else { 1.0 };
+    if is_full
+        && paths.k <= f.rank
+        && f.samples >= 2 * MANY_SNAPSHOTS
+        && (STEADY..CROWDED).contains(&envelope)
+    {
+        // Noise can look this steady by chance. One source more would also disturb the others.
+        let separated = f.blind(Request::Separated { k: paths.k, paths: Some(paths.id) })?;
+        return Ok(waveforms::blind_modulus_score(f, separated, paths.k) > bar(MODULUS_RATE));
+    }
+    Ok(envelope < CROWDED)
 }
 
 /// The searched fit of `k` sources. Blind separation finds the basin of as many as the sensors.
@@ -131,7 +143,10 @@ fn noise(q: &Question, f: &Findings, fit: &Constant) -> Step<f64> {
 }
 
 fn is_preferred(q: &Question, f: &Findings, fewer: &Constant, more: &Constant) -> Step<bool> {
-    let (before, after) = (blind_cost(q, f, fewer)?, blind_cost(q, f, more)?);
+    // A free signature would let a source that is only noise gain more than the penalty allows.
+    let noise = variance(more.cost, more.size.constant_freedom(more.k));
+    let after = if more.least_power > noise { blind_cost(q, f, more)? } else { more.cost };
+    let before = blind_cost(q, f, fewer)?;
     Ok(gains(before, after, more) && is_distinct(more, after / before))
 }
 

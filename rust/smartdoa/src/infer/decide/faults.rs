@@ -3,6 +3,7 @@
 use super::Question;
 use super::count::Count;
 use crate::Cause;
+use crate::infer::evidence::Paths;
 use crate::infer::findings::{Check, Findings, Function, Remedy, Step, Task};
 use crate::infer::statistics::{bar, gain_score};
 use crate::infer::thresholds::*;
@@ -25,6 +26,12 @@ fn may_look(q: &Question, f: &Findings) -> bool {
 pub fn in_components(q: &Question, f: &Findings) -> Step<()> {
     if !may_look(q, f) || f.samples < LEAST_SNAPSHOTS {
         return Ok(());
+    }
+    if has_constant(f)? && !f.has_tried(Remedy::SubtractOffset) {
+        let mean = f.read(Check::FlatMean)?;
+        if mean.value > EXPLAINED.sqrt() && mean.detail < ARTEFACT_SHARE {
+            mend(Remedy::SubtractOffset, Cause::Offset { removed: q.may_mend() })?;
+        }
     }
     let mut uneven = f.rank > 0 && f.gap(f.rank - 1) < CLEAR_GAP;
     for j in 0..f.rank.min(MOST_COMPONENTS) {
@@ -129,13 +136,23 @@ pub fn in_fit(q: &Question, f: &Findings, count: &Count) -> Step<()> {
     let tail = (f.energy_from(paths.waveforms) - f.energy_from(f.rank)) / f.energy;
     // One sensor that is wholly wrong gives an error of 1/N.
     let is_off = count.misfit() * n > POOR_ERROR || count.unexplained > 0.0 || tail > MINOR_SHARE;
-    if (is_off || paths.k as f64 + 1.0 == n) && n >= 3.0 && f.size.l >= 2.0 * n && paths.k > 0 {
+    if is_off && n >= 3.0 && f.size.l >= 2.0 * n && paths.k > 0 {
         let silent = f.read(Check::Silence)?;
+        let is_spare = n > q.count.unwrap_or(0) as f64 / 2.0 + 2.5
+            && !f.has_tried(Remedy::LeaveOut(silent.sensor));
+        // In a crowd of sources no sensor predicts another, but then none is weak either.
         if silent.value < SILENT
-            && !f.has_tried(Remedy::LeaveOut(silent.sensor))
-            && n > q.count.unwrap_or(0) as f64 / 2.0 + 2.5
+            && is_spare
+            && (silent.detail < EXPLAINED || f.rank as f64 + 2.0 <= n)
         {
-            mend(Remedy::LeaveOut(silent.sensor), Cause::Silent { sensor: silent.row, mended })?;
+            // The echoes of one waveform can cancel at a sensor, and then the rest fit no better.
+            let worst = f.read(Check::Outlier(paths.id))?;
+            if f.rank > 1 || (worst.sensor == silent.sensor && worst.value < EXPLAINED) {
+                mend(
+                    Remedy::LeaveOut(silent.sensor),
+                    Cause::Silent { sensor: silent.row, mended },
+                )?;
+            }
         }
     }
     let is_poor = count.misfit() > MINOR_SHARE || count.unexplained > 0.0 || tail > MINOR_SHARE;
@@ -148,24 +165,44 @@ pub fn in_fit(q: &Question, f: &Findings, count: &Count) -> Step<()> {
     {
         lags(q, f)?;
     }
-    let checks = INDEPENDENT_ERRORS * 2.0 * (n - (1.0 + f.size.d) * paths.k as f64 - 1.0);
-    if count.misfit() * n > POOR_ERROR && checks > 2.0 {
-        let worst = f.read(Check::Outlier(paths.id))?;
-        let score = gain_score((1.0, checks + 2.0 * INDEPENDENT_ERRORS), (worst.value, checks));
-        if score > bar(ECHO_RATE / n)
-            && worst.detail > ARTEFACT_SHARE
-            && !f.has_tried(Remedy::LeaveOut(worst.sensor))
-        {
-            let cause = Cause::OffModel { sensor: worst.row, mended };
-            mend(Remedy::LeaveOut(worst.sensor), cause)?;
-        }
-    }
     // A constant that points nowhere, or is the same on every channel, is the receiver's own.
     if has_constant(f)? && !f.has_tried(Remedy::SubtractOffset) {
         let source = f.read(Check::ConstantSource(paths.id))?;
         let is_flat = source.value < ARTEFACT_SHARE && source.detail > EXPLAINED.sqrt();
-        if is_flat || f.read(Check::StrayMean(paths.id))?.value > STRAY {
+        let is_stray = source.value < ARTEFACT_SHARE && count.misfit() > 0.5 * POOR_ERROR;
+        // In a short frame, slow waveforms can add up to a constant by chance.
+        let is_long = f.samples >= MANY_SNAPSHOTS;
+        if is_flat || (is_long && (is_stray || f.read(Check::StrayMean(paths.id))?.value > STRAY)) {
             mend(Remedy::SubtractOffset, Cause::Offset { removed: mended })?;
+        }
+    }
+    Ok(())
+}
+
+/// One sensor that holds nearly all of a fit's misfit, which echoes would otherwise be spent on.
+pub fn off_model_sensor(q: &Question, f: &Findings, paths: &Paths) -> Step<()> {
+    let (n, uncertainty) = (f.size.n, paths.uncertainty);
+    let checks = INDEPENDENT_ERRORS * 2.0 * (n - (1.0 + f.size.d) * paths.k as f64 - 1.0);
+    if may_look(q, f)
+        && uncertainty.shows_error()
+        && uncertainty.error * n > POOR_ERROR
+        && checks > 2.0
+    {
+        let worst = f.read(Check::Outlier(paths.id))?;
+        let score = gain_score((1.0, checks + 2.0 * INDEPENDENT_ERRORS), (worst.value, checks));
+        if score > bar(EXPECTED_ECHO_RATE / n)
+            && worst.detail > EXPLAINED
+            && !f.has_tried(Remedy::LeaveOut(worst.sensor))
+        {
+            let (sensor, mended, silent) = (worst.row, q.may_mend(), f.read(Check::Silence)?);
+            let is_silent =
+                silent.sensor == worst.sensor && silent.value < SILENT && f.size.l >= 2.0 * n;
+            let cause = if is_silent {
+                Cause::Silent { sensor, mended }
+            } else {
+                Cause::OffModel { sensor, mended }
+            };
+            mend(Remedy::LeaveOut(worst.sensor), cause)?;
         }
     }
     Ok(())

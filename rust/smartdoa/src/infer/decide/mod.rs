@@ -82,7 +82,18 @@ pub fn decide(q: &Question, f: &Findings) -> Decision {
 fn verdict(q: &Question, f: &Findings) -> Step<Verdict> {
     faults::in_components(q, f)?;
     let count = count::sources(q, f)?;
-    faults::in_fit(q, f, &count)?;
+    // Sources that the caller expects may explain what the count took for a fault.
+    let expected = q
+        .count
+        .filter(|&k| k > count.found)
+        .map(|k| count::paths_for(q, f, &count, k))
+        .transpose()?;
+    if !expected
+        .flatten()
+        .is_some_and(|paths| count.misfit() > 0.0 && !paths.uncertainty.shows_error())
+    {
+        faults::in_fit(q, f, &count)?;
+    }
     let mut crowd = None;
     q.unless_hurried(crowd::count(q, f, count.paths, &mut crowd))?;
     let found = crowd.map_or(count.found, |fit| fit.k);
@@ -90,7 +101,7 @@ fn verdict(q: &Question, f: &Findings) -> Step<Verdict> {
 
     let paths = count::paths_for(q, f, &count, k)?;
     let choice = match paths {
-        Some(paths) => waveforms::choose(q, f, paths)?,
+        Some(paths) => waveforms::choose(q, f, paths, k <= found)?,
         None => crowd::choose(q, f, k, crowd)?,
     };
     let found = if choice.misses_one { k + 1 } else { found };

@@ -9,7 +9,8 @@ use crate::infer::findings::{Findings, Step};
 use crate::infer::statistics::{bar, gain_score, variance};
 use crate::infer::thresholds::*;
 
-pub fn choose(q: &Question, f: &Findings, paths: &Paths) -> Step<Choice> {
+/// `is_counted` is whether the count bears out every one of the paths.
+pub fn choose(q: &Question, f: &Findings, paths: &Paths, is_counted: bool) -> Step<Choice> {
     let arbitrary = Choice {
         id: paths.id,
         model: Model::Arbitrary,
@@ -27,7 +28,7 @@ pub fn choose(q: &Question, f: &Findings, paths: &Paths) -> Step<Choice> {
     // Where one snapshot does not show a source's phase, constant modulus has a bias that more
     // snapshots do not remove.
     let is_buried = f.samples >= MANY_SNAPSHOTS
-        && paths.k <= f.rank
+        && is_counted
         && paths.least_energy * BURIED < f.size.l * paths.uncertainty.noise;
     let has_echoes = paths.k > f.rank && f.size.l > paths.k as f64;
 
@@ -70,7 +71,7 @@ pub fn choose(q: &Question, f: &Findings, paths: &Paths) -> Step<Choice> {
         ..arbitrary
     };
     let arbitrary = Choice { id: paths.id, uncertainty: paths.uncertainty, is_buried, ..arbitrary };
-    let astray = !imperfect && is_astray(f, paths, ideal);
+    let astray = is_counted && !imperfect && is_astray(f, paths, ideal);
     let rejected = imperfect
         || modulus_score(f, paths, ideal) > bar(MODULUS_RATE)
         || (astray && f.samples < MANY_SNAPSHOTS);
@@ -91,6 +92,8 @@ pub fn choose(q: &Question, f: &Findings, paths: &Paths) -> Step<Choice> {
         _ => f.blind(Request::Imperfect { from: subset(q, f, paths)?.id })?,
     };
     let is_needed = imperfect || (free.uncertainty.shows_error() && !q.trusts_array());
+    // With a sensor to spare and no more, arbitrary signals absorb nearly any error.
+    let is_unchecked = paths.k as f64 + 1.0 >= f.size.n;
     let varies = varies(f, free, paths.k);
     if !varies && !free.uncertainty.shows_error() && q.floor() == 0.0 && imperfect && !q.is_long {
         // The arbitrary fit's misfit was chance, or a wrong basin.
@@ -99,8 +102,8 @@ pub fn choose(q: &Question, f: &Findings, paths: &Paths) -> Step<Choice> {
         return Ok(Choice { uncertainty: free.uncertainty, ..constant });
     } else if is_needed && (forced || !varies) {
         return Ok(Choice { id: free.id, uncertainty: free.uncertainty, varies, ..constant });
-    } else if let Some(separated) =
-        separated.filter(|fit| imperfect || (is_needed && fit.uncertainty.shows_error()))
+    } else if let Some(separated) = separated
+        .filter(|fit| imperfect || (is_needed && is_unchecked && fit.uncertainty.shows_error()))
     {
         (fallback.id, fallback.uncertainty) = (separated.id, separated.uncertainty);
     }
@@ -162,17 +165,23 @@ fn is_astray(f: &Findings, paths: &Paths, ideal: &Constant) -> bool {
     let freedom = f.size.arbitrary_freedom(paths.k);
     let there = |cost: f64| (cost, freedom + f.size.d * paths.k as f64);
     paths.cost > f.rounding()
-        && paths.k <= f.rank
         && ideal.arbitrary_cost.is_some_and(|cost| {
             gain_score(there(cost), (paths.cost, freedom)) > bar(0.5 * MODULUS_RATE)
         })
 }
 
-/// Whether constant modulus costs more than noise would, though the signatures are free.
-pub fn varies(f: &Findings, fit: &Blind, k: usize) -> bool {
-    let rank = (fit.rank_cost.max(f.rounding()), fit.size.rank_freedom(k));
-    let constant = (fit.cost, fit.size.blind_freedom(k));
-    let excess = variance(constant.0 - rank.0, constant.1 - rank.1);
-    gain_score(constant, rank) > bar(MODULUS_RATE)
-        && excess > NOISE_RATIO * variance(rank.0, rank.1)
+/// [`modulus_score`] with free signatures, which the array's errors cannot raise.
+pub fn blind_modulus_score(f: &Findings, fit: &Blind, k: usize) -> f64 {
+    gain_score(
+        (fit.cost, fit.size.blind_freedom(k)),
+        (fit.rank_cost.max(f.rounding()), fit.size.rank_freedom(k)),
+    )
+}
+
+/// Whether the moduli vary by more than a real transmitter's do.
+fn varies(f: &Findings, fit: &Blind, k: usize) -> bool {
+    let excess =
+        variance(fit.cost - fit.rank_cost, fit.size.blind_freedom(k) - fit.size.rank_freedom(k));
+    let noise = variance(fit.rank_cost.max(f.rounding()), fit.size.rank_freedom(k));
+    blind_modulus_score(f, fit, k) > bar(MODULUS_RATE) && excess > NOISE_RATIO * noise
 }

@@ -37,7 +37,7 @@ pub struct Inspector {
     /// What the last check of each kind would have the frame mended by, for each sensor.
     pub weights: Vec<f64>,
     pub lags: Vec<isize>,
-    pub offsets: Vec<C64>,
+
     /// The snapshots that there is room for.
     room: usize,
     y: Columns,
@@ -61,7 +61,7 @@ impl Inspector {
         Self {
             weights: vec![1.0; n],
             lags: vec![0; n],
-            offsets: vec![C64::ZERO; n],
+
             room,
             y: Columns::with_room(n, room),
             waveforms: Columns::with_room(n.max(MOST_ROWS), room),
@@ -90,6 +90,7 @@ impl Inspector {
             Check::Silence => self.silence(subject),
             Check::Outlier(_) => self.outlier(subject, directions),
             Check::Constancy => plain(waveforms::constancy(subject)),
+            Check::FlatMean => signatures::flat_mean(subject),
             Check::StrayMean(_) => self.means(subject, directions)[0],
             Check::ConstantSource(_) => self.means(subject, directions)[1],
             Check::Kurtosis(j) => plain(self.kurtosis(subject, j)),

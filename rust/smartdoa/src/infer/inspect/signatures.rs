@@ -3,6 +3,7 @@
 use super::{Inspector, MOST_ROWS, Subject, greatest, median};
 use crate::C64;
 use crate::array::{Direction, Domain};
+use crate::frame::Frame;
 use crate::infer::findings::Reading;
 use crate::infer::thresholds::EXPLAINED;
 use crate::model::signatures::Gains;
@@ -12,6 +13,25 @@ pub fn spike(Subject { cx, components, .. }: Subject, j: usize) -> Reading {
     greatest(cx.geometry, |m| {
         share(m, j) / (1.0 - (0..j).map(|i| share(m, i)).sum::<f64>()).max(1e-9)
     })
+}
+
+pub fn flat_mean(Subject { frame, components, findings, .. }: Subject) -> Reading {
+    let energy = components.sums.iter().map(C64::norm_sqr).sum::<f64>() / findings.samples as f64;
+    Reading {
+        value: flatness(frame, |m| components.sums[m]),
+        detail: energy / findings.values[0],
+        ..Reading::default()
+    }
+}
+
+/// The share of a signature that was the same on every channel before any calibration.
+fn flatness(frame: &Frame, signature: impl Fn(usize) -> C64) -> f64 {
+    let sensors = || (0..frame.geometry().len()).map(|m| (frame.survey.gain(m), signature(m)));
+    let along: C64 = sensors().map(|(gain, value)| gain.conj() * value).sum();
+    let (gains, values) = sensors().fold((0.0, 0.0), |sums, (gain, value)| {
+        (sums.0 + gain.norm_sqr(), sums.1 + value.norm_sqr())
+    });
+    along.norm_sqr() / (gains * values)
 }
 
 impl Inspector {
@@ -56,7 +76,11 @@ impl Inspector {
             .extend((0..geometry.len()).filter(|&m| geometry.weight(m) > 0.0).map(|m| powers(m).0));
         // What chance leaves in the measure must be small beside the others' signal.
         let doubt = 0.1 * chance * powers(least.sensor).1;
-        Reading { value: (doubt - least.value) / median(&mut self.heights), ..least }
+        let value = (doubt - least.value) / median(&mut self.heights);
+        self.heights.clear();
+        self.heights
+            .extend((0..geometry.len()).filter(|&m| geometry.weight(m) > 0.0).map(|m| powers(m).1));
+        Reading { value, detail: powers(least.sensor).1 / median(&mut self.heights), ..least }
     }
 
     /// Leaving out sensor `m` lowers a linear fit's cost by `|r_m|² / (1 − leverage)`.
@@ -97,8 +121,7 @@ impl Inspector {
         Reading { value, detail: worst.value / spare(worst.sensor) / signal, ..worst }
     }
 
-    /// The readings of `StrayMean` and `ConstantSource`. Sets `offsets` to the sensors' means, less
-    /// what the sources that are not constant put there.
+    /// The readings of `StrayMean` and `ConstantSource`.
     pub(super) fn means(
         &mut self,
         Subject { cx, frame, components, findings }: Subject,
@@ -125,22 +148,11 @@ impl Inspector {
         let (powers, mut constants) =
             (&self.heights, (0..k).filter(|&i| means[i].norm_sqr() > EXPLAINED * self.heights[i]));
         let constant = constants.next().filter(|_| constants.next().is_none());
-        for m in 0..n {
-            let varying: C64 =
-                (0..k).filter(|&i| Some(i) != constant).map(|i| a.get(i, m) * means[i]).sum();
-            self.offsets[m] = components.sums[m] / l - varying;
-        }
         let total = components.sums.iter().map(C64::norm_sqr).sum::<f64>() / (l * l);
         let stray = Reading { value: 1.0 - explained / total, ..Reading::default() };
         let source = constant.map_or(Reading { value: 1.0, ..Reading::default() }, |i| {
-            let flat: C64 = (0..n).map(|m| frame.survey.gain(m).conj() * a.get(i, m)).sum();
-            let gains: f64 = (0..n).map(|m| frame.survey.gain(m).norm_sqr()).sum();
             let value = powers[i] / powers.iter().copied().fold(0.0, f64::max);
-            Reading {
-                value,
-                detail: flat.norm_sqr() / (gains * manifold.power(i)),
-                ..Reading::default()
-            }
+            Reading { value, detail: flatness(frame, |m| a.get(i, m)), ..Reading::default() }
         });
         [stray, source]
     }

@@ -1,0 +1,168 @@
+"""Accuracy on lines with channel errors, and of warm starts."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+import reference
+import scenes
+import smartdoa as sd
+from check import Check, median, median_ratio, pooled
+from modulations import MODULATIONS
+from scenes import Rng, Scene
+
+LINES = [
+    *(np.arange(n) for n in (5, 6, 8, 12, 16)),
+    *map(np.array, ([0, 1, 4, 9, 11], [0, 1, 2, 6, 10, 13], [0, 1, 2, 3, 7, 11, 15, 19])),
+]
+ERRORS = (2, 5, 10)
+LENGTHS = (16, 64, 256, 1024, 4096)
+
+
+def observe(
+    rng: Rng,
+    angles: Sequence[float],
+    kinds: Sequence[str],
+    positions: np.ndarray,
+    length: int,
+    degrees: float,
+    snr_db: float = 20,
+) -> Scene:
+    """Sources of like power, each `snr_db` over the noise, on channels with `degrees` of error."""
+    signals = np.array([MODULATIONS[kind](rng, length) for kind in kinds])
+    clean = (
+        scenes.channel_errors(rng, len(positions), degrees)
+        * sd.steering(angles, positions)
+        @ signals
+    )
+    variance = 10 ** (-snr_db / 10)
+    Y = clean + np.sqrt(variance) * scenes.gaussian(rng, *clean.shape)
+    return Scene(Y, np.asarray(angles, float), signals, positions, variance)
+
+
+def ordinary(
+    rng: Rng,
+    degrees: float | None = None,
+    length: int | None = None,
+    kind: str | None = None,
+    lines: Sequence[np.ndarray] = LINES,
+) -> Scene:
+    """One to three sources at least 15° apart. What is not given is drawn at random."""
+    k, positions = rng.integers(1, 4), lines[rng.integers(len(lines))]
+    kinds = [kind or rng.choice(list(MODULATIONS))] * k
+    length, degrees = length or rng.choice(LENGTHS), degrees or rng.choice(ERRORS)
+    return observe(rng, scenes.spread_angles(rng, k, 15), kinds, positions, length, degrees)
+
+
+def covered(scene: Scene) -> np.ndarray:
+    found = scene.estimate()
+    return abs(found.angles - scene.angles) <= 1.96 * found.std
+
+
+def counted(scene: Scene) -> bool:
+    return scene.estimate(n_sources=None).n_sources == len(scene.angles)
+
+
+def errors(scene: Scene) -> list[np.ndarray]:
+    """Ours, those of the fit that trusts the array, and on a uniform line Root-MUSIC's."""
+    ours, ideal = scene.estimate().angles, scene.estimate(array_error=0).angles
+    uniform = scene.positions[-1] == len(scene.positions) - 1
+    peer = reference.root_music(scene.Y, len(ours)) if uniform else ideal
+    return [abs(angles - scene.angles) for angles in (ours, ideal, peer)]
+
+
+def ordinary_arrays() -> Iterator[Check]:
+    makers = {
+        **{f"{degrees}° errors": partial(ordinary, degrees=degrees) for degrees in ERRORS},
+        **{f"L {length}": partial(ordinary, length=length) for length in LENGTHS[::2]},
+        **{kind: partial(ordinary, kind=kind) for kind in MODULATIONS},
+        "5 sensors": partial(ordinary, lines=LINES[:1]),
+        "sparse": partial(ordinary, lines=LINES[5:]),
+    }
+    for name, make in makers.items():
+        yield Check(
+            f"ordinary, {name}: 1.96 std covers",
+            lambda rng, make=make: covered(make(rng)),
+            400,
+            0.8,
+            0.99,
+            pooled,
+        )
+        yield Check(
+            f"ordinary, {name}: count", lambda rng, make=make: counted(make(rng)), 400, 0.95
+        )
+        yield Check(
+            f"ordinary, {name}: median error over the better peer's",
+            lambda rng, make=make: errors(make(rng)),
+            400,
+            high=1.1,
+            summary=median_ratio,
+        )
+    doubts = lambda rng: bool(
+        ordinary(rng).estimate(n_sources=None).flags - {"not_constant_modulus", "aliased"}
+    )  # noqa: E731
+    yield Check("ordinary: doubted though sound", doubts, 600, high=0.05)
+
+
+def close_pairs() -> Iterator[Check]:
+    def pair(kinds: Sequence[str], rng: Rng) -> Scene:
+        # Together they are 20 dB over the noise.
+        angles = rng.uniform(-30, 26) + np.r_[0, 4]
+        return observe(rng, angles, rng.permutation(kinds), np.arange(8), 256, 5, snr_db=17)
+
+    def worse(scene: Scene) -> float:
+        return abs(scene.estimate().angles - scene.angles).max()
+
+    for kinds, most in [
+        (("GMSK", "GMSK"), 0.3),
+        (("QPSK", "QPSK"), 0.45),
+        (("GMSK", "OFDM"), 0.45),
+    ]:
+        name, make = f"4° apart, {' and '.join(kinds)}", partial(pair, kinds)
+        yield Check(f"{name}: count", lambda rng, make=make: counted(make(rng)), 400, 0.9)
+        yield Check(
+            f"{name}: 1.96 std covers",
+            lambda rng, make=make: covered(make(rng)),
+            400,
+            0.75,
+            summary=pooled,
+        )
+        yield Check(
+            f"{name}: median error of the worse",
+            lambda rng, make=make: worse(make(rng)),
+            1600,
+            high=most,
+            summary=median,
+        )
+
+
+def warm_starts() -> Iterator[Check]:
+    def misled(method: str, positions: list[int], rng: Rng) -> bool:
+        """Whether a random start gives a worse fit, or the same fit with fewer flags."""
+        scene = scenes.draw(rng, scenes.spread_angles(rng, 2, 10), positions, 3, 15, 1.0)
+        cold = scene.estimate(method=method)
+        starts = (cold, scenes.spread_angles(rng, 2, 10))
+        warms = [scene.estimate(method=method, init=start) for start in starts]
+        same = [abs(warm.angles - cold.angles).max() < 1e-3 for warm in warms]
+        return any(
+            not cold.flags <= warm.flags
+            if alike
+            else warm.model == cold.model and warm.cost > cold.cost
+            for warm, alike in zip(warms, same, strict=True)
+        )
+
+    for method, positions in itertools.product(
+        ("smart", "newton"), ([0, 1, 4, 6], [0, 1, 2, 3, 4])
+    ):
+        yield Check(
+            f"a warm start misleads {method} on {positions}",
+            partial(misled, method, positions),
+            300,
+            high=0.01,
+        )
+
+
+def checks() -> Iterator[Check]:
+    return itertools.chain(ordinary_arrays(), close_pairs(), warm_starts())
