@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _READER_OPTIONS = (
     "format variable sensor_axis channels dtype sample_rate frequency offset bandwidth iq_pairs "
-    "remove_mean encoding decimal"
+    "remove_mean encoding decimal planar use_channels"
 )
 
 
@@ -27,8 +27,10 @@ def add_options(parser: ArgumentParser) -> None:
     add("--format", help="npy, npz, mat, sigmf, raw, kraken, wav or text (default: detect)")
     add("--variable", metavar="NAME", help="the array to read from a .mat or .npz file")
     add("--sensor-axis", type=int, metavar="AXIS", help="0: a row a sensor; 1: a column a sensor")
-    add("--channels", type=count, metavar="N", help="channels interleaved in a raw file")
-    add("--dtype", help="a raw file's sample type: cf32, ci16 or cu8")
+    add("--channels", type=_channel_count, metavar="N", help="how many channels a raw file has")
+    add("--dtype", help="a raw file's sample type: cf32, cf64, ci16, ci8 or cu8")
+    add("--planar", action="store_true", help="a raw file has one whole channel after another")
+    add("--use-channels", type=_channel_list, metavar="0,1,3", help="the ones to keep, in order")
     add("--sample-rate", type=positive, metavar="HZ", help="where the file does not say")
     add("--frequency", type=positive, metavar="HZ", help="the carrier; mixes real samples down")
     add("--offset", type=finite, metavar="HZ", help="a channel's distance from the centre")
@@ -37,6 +39,19 @@ def add_options(parser: ArgumentParser) -> None:
     add("--remove-mean", action="store_true", help="subtract each channel's mean")
     add("--encoding", help="a text file's encoding")
     add("--decimal", metavar="MARK", help="a text file's decimal mark")
+
+
+def _channel_count(text: str) -> int:
+    if "," in text:
+        raise ArgumentTypeError(f"{text!r} is not a count: pick channels with --use-channels")
+    return count(text)
+
+
+def _channel_list(text: str) -> list[int]:
+    parts = [part.strip() for part in text.split(",")]
+    if not all(part.isdecimal() for part in parts) or len(set(map(int, parts))) < len(parts):
+        raise ArgumentTypeError(f"{text!r} is not a list of different channels, such as 0,1,3")
+    return [int(part) for part in parts]
 
 
 def load(args: Namespace) -> Recording:

@@ -2,5 +2,6 @@
 
 from smartdoa.io._load import load
 from smartdoa.io._recording import Recording
+from smartdoa.io._timeline import Segment
 
-__all__ = ["Recording", "load"]
+__all__ = ["Recording", "Segment", "load"]

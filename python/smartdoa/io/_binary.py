@@ -13,7 +13,7 @@ from smartdoa.io._source import Samples, Source
 _SMALL_FRAME = 1 << 14
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Span:
     """A range of bytes in a file. `owner` keeps a temporary file alive."""
 
@@ -70,9 +70,12 @@ class Coding:
             numbers *= self.scale
         return numbers.view(np.result_type(numbers, np.complex64)) if self.paired else numbers
 
+    def decode_bytes(self, data: bytes | bytearray | memoryview) -> Samples:
+        """A new vector of the samples in `data`, which is left as it is."""
+        return self.decode(np.frombuffer(data, np.uint8).copy())
+
 
 CF32 = Coding(np.dtype("<c8"))
-CI16 = Coding(np.dtype("<i2"), paired=True, scale=2.0**-15)
 CU8 = Coding(np.dtype("u1"), paired=True, zero=127.5, scale=1 / 127.5)
 
 

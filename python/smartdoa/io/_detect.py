@@ -8,9 +8,9 @@ from pathlib import Path
 from smartdoa.io._archive import GZIP_MAGIC, XZ_MAGIC, ZIP_MAGIC
 from smartdoa.io._binary import Span
 from smartdoa.io._errors import option, refusal
-from smartdoa.io._kraken import SYNC_WORD
 from smartdoa.io._options import Options
-from smartdoa.io._raw import DTYPE_BY_SUFFIX
+from smartdoa.io.formats.kraken import SYNC_WORD
+from smartdoa.io.formats.raw import DTYPE_BY_SUFFIX
 
 _BY_ENDING = {
     ".npy": "npy",

@@ -1,4 +1,4 @@
-"""From sensors' places in space to their positions along a line."""
+"""Sensors' places in space, and their positions along a line."""
 
 from pathlib import Path
 
@@ -11,8 +11,10 @@ from smartdoa.io._errors import option, refusal
 _OFF_LINE_TOLERANCE = 0.01
 
 
-def along_line(path: Path, points: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Positions in metres, which grow with the coordinate that changes most along the line."""
+def known_points(path: Path, points: NDArray[np.float64] | None) -> NDArray[np.float64] | None:
+    """A copy of the points, or None if no sensor has one. A geometry with holes is refused."""
+    if points is None or np.isnan(points).all():
+        return None
     if np.isnan(points).any():
         sensor = int(np.isnan(points).any(axis=1).argmax())
         raise refusal(
@@ -20,6 +22,11 @@ def along_line(path: Path, points: NDArray[np.float64]) -> NDArray[np.float64]:
             f"its geometry gives sensor {sensor} no one place: "
             f"give {option('positions')} and {option('spacing')}",
         )
+    return points.copy()
+
+
+def along_line(path: Path, points: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Positions in metres, which grow with the coordinate that changes most along the line."""
     centred = points - points.mean(axis=0)
     direction = np.linalg.svd(centred, full_matrices=False)[2][0]
     direction *= np.sign(direction[np.abs(direction).round(9).argmax()])
@@ -29,6 +36,6 @@ def along_line(path: Path, points: NDArray[np.float64]) -> NDArray[np.float64]:
         raise refusal(
             path,
             f"its sensors are not on a line (one is {off_line:.3g} m off it), "
-            "and only linear arrays are supported",
+            "so they have no positions along one: use the recording's geometry_m",
         )
     return positions

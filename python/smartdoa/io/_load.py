@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from smartdoa._flags import DoaWarning
-from smartdoa.io._mean import measure_mean
 from smartdoa.io._open import channel_order, open_files
 from smartdoa.io._options import Options
 from smartdoa.io._recording import Recipe, Recording
+from smartdoa.io._signal.mean import measure_mean
 
 
 def load(
@@ -30,22 +30,26 @@ def load(
     remove_mean: bool = False,
     encoding: str | None = None,
     decimal: str | None = None,
+    planar: bool = False,
+    use_channels: Iterable[int] | None = None,
 ) -> Recording:
     """Open a recording, whose samples are then read by range.
 
     Args:
         path_or_paths: One file, or one file a channel. Names in alphabetical order that differ
-            only in a number are put in numeric order; any other order is kept.
+            only in a number are put in numeric order; any other order is kept. Files that store
+            their place, as SigMF's and a series from KrakenSDR do, are ordered by that.
         format: "npy", "npz", "mat", "sigmf", "raw", "kraken", "wav" or "text". By default it
             comes from the name and the first bytes.
         variable: The array to read from a .npz or .mat file that has several.
         sensor_axis: The sensors' axis in an array or table: 0 for rows, 1 for columns. With more
             than two axes, the others are joined as snapshots, the last varying fastest.
-        channels: How many channels a raw file interleaves.
-        dtype: A raw file's samples: "cf32", "ci16" or "cu8". By default, from the extension.
+        channels: How many channels a raw file holds.
+        dtype: A raw file's samples: "cf32", "cf64", "ci16", "ci8" or "cu8". By default, from the
+            extension.
         sample_rate: In hertz; replaces the file's.
-        frequency: The carrier in hertz; replaces the file's. Real samples are mixed to baseband
-            from it, filtered and decimated.
+        frequency: The carrier in hertz; replaces the file's, unless that has several. Real
+            samples are mixed to baseband from it, filtered and decimated.
         offset: The centre of the channel to keep from an IQ capture, in hertz from the carrier.
         bandwidth: The width in hertz of the band to keep. For real samples it defaults to a
             tenth of `frequency`.
@@ -54,6 +58,9 @@ def load(
             reads the file once, here, and also removes a signal that sits at exactly 0 Hz.
         encoding: A text file's encoding, where it has no byte-order mark and is not ASCII-based.
         decimal: A text file's decimal mark, "." or ",", where its numbers could have either.
+        planar: A raw file holds one whole channel after another.
+        use_channels: The channels to keep, counted from 0, in the order of the array. With
+            `iq_pairs`, each pair counts as one.
 
     Raises:
         OSError: A file is missing or unreadable.
@@ -75,13 +82,16 @@ def load(
         iq_pairs=bool(iq_pairs),
         encoding=encoding,
         decimal=decimal,
+        planar=bool(planar),
+        use_channels=tuple(use_channels) if isinstance(use_channels, Iterable) else use_channels,
     )
     paths = channel_order(_absolute_paths(path_or_paths))
     found, stored = open_files(paths, options)
     with np.errstate(invalid="ignore", over="ignore"):
         recipe = Recipe(paths, options, measure_mean(stored) if remove_mean else None)
-    recording = Recording(recipe, found, recipe.process(stored))
-    for message in stored.warnings:
+    source = recipe.process(stored)
+    recording = Recording(recipe, found, source)
+    for message in source.warnings:
         warnings.warn(message, DoaWarning, stacklevel=2)
     return recording
 

@@ -7,7 +7,11 @@ from numbers import Integral, Real
 from smartdoa.io._errors import option
 
 FORMATS = ("npy", "npz", "mat", "sigmf", "raw", "kraken", "wav", "text")
-RAW_DTYPES = ("cf32", "ci16", "cu8")
+# By each spelling: SigMF's, then those of SoapySDR and UHD.
+RAW_DTYPES = {
+    **{dtype: dtype for dtype in ("cf32", "cf64", "ci16", "ci8", "cu8")},
+    **{"cs16": "ci16", "cs8": "ci8", "fc32": "cf32", "fc64": "cf64", "sc16": "ci16", "sc8": "ci8"},
+}
 MAX_CHANNELS = 65_536
 
 
@@ -28,6 +32,8 @@ class Options:
     encoding: str | None = None
     decimal: str | None = None
     one_channel: bool = False
+    planar: bool = False
+    use_channels: tuple[int, ...] | None = None
 
     def __post_init__(self) -> None:
         for name, choices in ("format", FORMATS), ("dtype", RAW_DTYPES), ("decimal", (".", ",")):
@@ -45,6 +51,12 @@ class Options:
             "channels",
             _is_whole(self.channels) and 1 <= (self.channels or 0) <= MAX_CHANNELS,
             f"a whole number from 1 to {MAX_CHANNELS}",
+        )
+        chosen = self.use_channels if isinstance(self.use_channels, tuple) else ()
+        self._require(
+            "use_channels",
+            all(_is_whole(n) and n >= 0 for n in chosen) and 0 < len(chosen) == len(set(chosen)),
+            "a list of different channel numbers, counted from 0",
         )
 
     def _require(self, name: str, holds: bool, expected: str) -> None:

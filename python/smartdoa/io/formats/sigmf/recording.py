@@ -18,8 +18,9 @@ from smartdoa._extras import require
 from smartdoa.io._binary import Coding, Span, framed
 from smartdoa.io._errors import quoted, refusal
 from smartdoa.io._options import MAX_CHANNELS, Options
-from smartdoa.io._sigmf_metadata import Fields
-from smartdoa.io._source import Source, common_carrier, concatenate
+from smartdoa.io._source import Source, chain
+from smartdoa.io.formats.sigmf.captures import timeline
+from smartdoa.io.formats.sigmf.metadata import Fields
 
 _DATATYPE = re.compile(r"[cr](?:(?:f32|f64|[iu]32|[iu]16)_[lb]e|[iu]8(?:_[lb]e)?)")
 _GEOMETRY = "spatial:element_geometry"
@@ -44,9 +45,10 @@ def open_recording(
         raise refusal(path, f"has an invalid core:sample_rate: {sample_rate:g}")
 
     # Indices count from core:offset, though some writers count from the dataset's start.
-    origin = info.count("core:offset")
-    origin = origin if captures[0].count("core:sample_start") >= origin else 0
-    parts = list(_segments(info, captures, origin, data, _coding(datatype), n_channels))
+    offset = info.count("core:offset")
+    origin = offset if captures[0].count("core:sample_start") >= offset else 0
+    starts = [capture.count("core:sample_start") - origin for capture in captures]
+    parts = list(_segments(info, captures, starts, data, _coding(datatype), n_channels))
     _check_hash(info, data)
     phases = [capture.number("spatial:phase_offset") or 0.0 for capture in captures]
     # Real samples can be rotated only on their way to becoming complex.
@@ -54,17 +56,18 @@ def open_recording(
     if aligned:
         parts = [_align(part, phase) for part, phase in zip(parts, phases, strict=True)]
 
-    source = concatenate(parts)
-    frequencies = [capture.number("core:frequency") for capture in captures]
-    carrier, retuned = common_carrier(path, {f for f in frequencies if f and f > 0})
+    source = chain([part.n_snapshots for part in parts], parts.__getitem__)
+    sample_rate = options.sample_rate or sample_rate
+    runs, untimed = timeline(captures, starts, source.n_snapshots, offset, sample_rate)
     channels = "one channel" if n_channels == 1 else f"{n_channels} channels interleaved"
     return replace(
         source,
         layout=f"{datatype}, {channels}" + (", phase offset removed" if aligned else ""),
         sample_rate=sample_rate,
-        carrier=carrier,
+        runs=runs,
+        is_counted=offset > 0 or any(capture.count("core:global_index") for capture in captures),
         points=_points(captures, collection, first_channel, n_channels),
-        warnings=(*retuned, *_doubts(metadata, captures, origin + source.n_snapshots)),
+        warnings=(*untimed, *_doubts(metadata, captures, origin + source.n_snapshots)),
     )
 
 
@@ -82,7 +85,12 @@ def _coding(datatype: str) -> Coding:
 
 
 def _segments(
-    info: Fields, captures: list[Fields], origin: int, data: Span, coding: Coding, n_channels: int
+    info: Fields,
+    captures: list[Fields],
+    starts: list[int],
+    data: Span,
+    coding: Coding,
+    n_channels: int,
 ) -> Iterator[Source]:
     headers = [capture.count("core:header_bytes") for capture in captures]
     n_bytes = data.size - sum(headers) - info.count("core:trailing_bytes")
@@ -93,7 +101,6 @@ def _segments(
             f"is cut or mislabelled: its dataset of {data.size} bytes is not a whole number "
             f"of samples of {n_channels} x {coding.size} bytes",
         )
-    starts = [capture.count("core:sample_start") - origin for capture in captures]
     if starts != sorted(starts) or starts[-1] > total:
         raise refusal(
             info.path, f"is cut or damaged: its captures are not in order within {total} samples"
@@ -143,7 +150,7 @@ def _doubts(metadata: Fields, captures: list[Fields], end: int) -> Iterator[str]
     if 0 < calibrating < len(captures):
         yield (
             f"{path}: {calibrating} of {len(captures)} captures hold a calibration signal, "
-            "and are read with the rest; use blocks to keep them apart"
+            "and are read as segments of their own; use blocks to keep them apart"
         )
     geometries = [p for capture in captures if (p := capture.points(_GEOMETRY)) is not None]
     if not all(np.array_equal(p, geometries[0], equal_nan=True) for p in geometries):

@@ -10,7 +10,7 @@ from smartdoa.io._errors import option, quoted, refusal
 from smartdoa.io._layout import from_array
 from smartdoa.io._options import Options
 from smartdoa.io._source import Samples, Source
-from smartdoa.io._text_header import (
+from smartdoa.io.formats.text.header import (
     iq_columns,
     names_sensor_labels,
     names_time,
@@ -18,8 +18,8 @@ from smartdoa.io._text_header import (
     odd_name,
     sensor_axis_of,
 )
-from smartdoa.io._text_lines import read_lines
-from smartdoa.io._text_table import Table, parse_table
+from smartdoa.io.formats.text.lines import read_lines
+from smartdoa.io.formats.text.table import Table, parse_table
 
 # Fewer samples than this could rise by chance: in equal steps, and in any steps.
 _SHORTEST_RAMP, _SHORTEST_RISE = 4, 16

@@ -3,19 +3,20 @@
     y[m] = Σₖ h[k] · x[mD + k] · exp(−jω(mD + k))
 
 h is a Kaiser-windowed sinc, flat to ±bandwidth/2 and 80 dB down from ±bandwidth. Only outputs
-whose taps all lie inside the recording are kept, since a transient has no constant modulus.
+whose taps all lie inside one segment are kept, since a transient has no constant modulus.
 """
 
 import math
 from dataclasses import replace
 from functools import lru_cache
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
 
 from smartdoa.io._errors import option, refusal
 from smartdoa.io._options import Options
-from smartdoa.io._source import CHUNK_SAMPLES, Samples, Source
+from smartdoa.io._source import CHUNK_SAMPLES, Samples, Source, chain
 
 # Of the carrier, for real samples: a wider band gives more snapshots, but is less narrowband.
 _DEFAULT_RELATIVE_BANDWIDTH = 0.1
@@ -49,16 +50,17 @@ def select_band(path: Path, source: Source, options: Options) -> Source:
 
     if source.is_complex:
         centre, bandwidth = _iq_band(path, rate, options.offset or 0.0, options.bandwidth)
-        carrier = None if source.carrier is None else source.carrier + centre
+        runs = [r._replace(carrier=r.carrier and r.carrier + centre) for r in source.timeline]
     else:
-        centre = carrier = options.frequency or 0.0
+        centre = float(options.frequency or 0.0)
+        runs = [run._replace(carrier=centre) for run in source.timeline]
         bandwidth = _real_band(path, rate, centre, options.bandwidth)
     if rate / (_OVERSAMPLING * bandwidth) > _MAX_DECIMATION:
         least = rate / (_OVERSAMPLING * _MAX_DECIMATION)
         raise refusal(
             path, f"at {rate:g} samples a second, {option('bandwidth')} must exceed {least:g} Hz"
         )
-    return replace(_convert(path, source, rate, centre, bandwidth), carrier=carrier)
+    return _convert(path, replace(source, runs=tuple(runs)), rate, centre, bandwidth)
 
 
 def _iq_band(path: Path, rate: float, offset: float, width: float | None) -> tuple[float, float]:
@@ -98,12 +100,19 @@ def _convert(path: Path, source: Source, rate: float, centre: float, bandwidth: 
     step = max(1, round(rate / (_OVERSAMPLING * bandwidth)))
     taps = _low_pass(bandwidth / rate)
     n_phases = -(-len(taps) // step)
-    n_snapshots = source.n_snapshots // step - n_phases + 1
-    if n_snapshots < 1:
-        raise refusal(
-            path,
-            f"has {source.n_snapshots} samples, but a filter {bandwidth:g} Hz wide needs "
-            f"{n_phases * step}: give a larger {option('bandwidth')}",
+    runs = [run for run in source.runs if run.length // step >= n_phases]
+    lengths = [run.length // step - n_phases + 1 for run in runs]
+    needs = (
+        f"a filter {bandwidth:g} Hz wide needs {n_phases * step}: "
+        f"give a larger {option('bandwidth')}"
+    )
+    if not runs:
+        unbroken = " between gaps" if len(source.runs) > 1 else ""
+        longest = max(run.length for run in source.runs)
+        raise refusal(path, f"has {longest} samples{unbroken}, but {needs}")
+    if n_short := len(source.runs) - len(runs):
+        source = source.warning(
+            f"{path}: {n_short} segment(s) have too few samples and are left out, since {needs}"
         )
     # A real tone has half its amplitude at the negative frequency, which is filtered out.
     gain = 1 if source.is_complex else 2
@@ -112,9 +121,9 @@ def _convert(path: Path, source: Source, rate: float, centre: float, bandwidth: 
     piece = max(1, CHUNK_SAMPLES // (source.n_sensors * max(step, n_phases)))
     tile_length = int(np.clip(piece, *_TILE_RANGE))
 
-    def partial_sums(first: int, last: int) -> Samples:
+    def partial_sums(origin: int, first: int, last: int) -> Samples:
         """Sensors × phases × blocks: each block of `step` inputs against each row of taps."""
-        samples = source.read(first * step, last * step)
+        samples = source.read(origin + first * step, origin + last * step)
         samples = np.ascontiguousarray(samples, np.result_type(samples, np.complex64))
         blocks = samples.reshape(source.n_sensors, -1, step).transpose(0, 2, 1)
         sums: Samples = phases.astype(samples.dtype) @ blocks
@@ -122,10 +131,13 @@ def _convert(path: Path, source: Source, rate: float, centre: float, bandwidth: 
 
     # Tiles lie on a fixed grid, so a sample is rounded alike whichever range asks for it.
     @lru_cache(maxsize=2)
-    def tile(first: int) -> Samples:
-        length = min(tile_length, n_snapshots - first)
+    def tile(index: int, first: int) -> Samples:
+        length = min(tile_length, lengths[index] - first)
         end = first + length + n_phases - 1
-        pieces = [partial_sums(at, min(at + piece, end)) for at in range(first, end, piece)]
+        pieces = [
+            partial_sums(runs[index].start, at, min(at + piece, end))
+            for at in range(first, end, piece)
+        ]
         sums = np.concatenate(pieces, axis=2)
         output = sums[:, 0, :length].copy()
         for phase in range(1, n_phases):
@@ -134,20 +146,25 @@ def _convert(path: Path, source: Source, rate: float, centre: float, bandwidth: 
         output *= np.exp(-2j * np.pi * turns).astype(output.dtype)
         return output
 
-    def read(start: int, stop: int) -> Samples:
-        firsts = range(start - start % tile_length, stop, tile_length)
-        return np.concatenate(
-            [tile(at)[:, max(start - at, 0) : stop - at] for at in firsts], axis=1
-        )
+    def open_run(index: int) -> Source:
+        def read(start: int, stop: int) -> Samples:
+            firsts = range(start - start % tile_length, stop, tile_length)
+            return np.concatenate(
+                [tile(index, at)[:, max(start - at, 0) : stop - at] for at in firsts], axis=1
+            )
+
+        return replace(source, is_complex=True, read=read)
 
     layout = f"{bandwidth:g} Hz around {centre:g} Hz mixed to baseband, decimated by {step}"
     return replace(
-        source,
-        n_snapshots=n_snapshots,
-        is_complex=True,
-        read=read,
+        chain(lengths, open_run),
         layout=f"{source.layout}; {layout}",
         sample_rate=rate / step,
+        # An output belongs to the time of the filter's middle tap.
+        runs=tuple(
+            run.after(len(taps) // 2, rate)._replace(start=start, length=length)
+            for run, start, length in zip(runs, accumulate([0, *lengths]), lengths, strict=False)
+        ),
     )
 
 

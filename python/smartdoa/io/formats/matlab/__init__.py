@@ -13,9 +13,9 @@ from smartdoa.io._archive import check_expansion
 from smartdoa.io._binary import Span, working_dtype
 from smartdoa.io._errors import parsing, quoted, refusal
 from smartdoa.io._layout import Variable, choose_axis, choose_variable, from_array
-from smartdoa.io._matlab_elements import HEADER_SIZE, checked_bytes, numeric_elements
 from smartdoa.io._options import Options
 from smartdoa.io._source import Samples, Source
+from smartdoa.io.formats.matlab.elements import HEADER_SIZE, checked_bytes, numeric_elements
 
 _BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}
 _HDF5_VERSIONS = b"\x00\x02IM", b"\x02\x00MI"

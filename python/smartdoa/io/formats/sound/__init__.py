@@ -5,9 +5,10 @@ from pathlib import Path
 
 from smartdoa._extras import require
 from smartdoa.io._binary import Span
+from smartdoa.io._channels import pair_channels
 from smartdoa.io._errors import parsing, refusal
 from smartdoa.io._options import Options
-from smartdoa.io._source import Samples, Source, pair_channels
+from smartdoa.io._source import Samples, Source
 
 # What recorders that write to a pipe leave in place of the length.
 _UNKNOWN_SIZES = 0xFFFFFFFF, 0x7FFFFFFF, 0x7FFFF000, 0x80000000
@@ -34,7 +35,7 @@ def open_wav(path: Path, options: Options) -> Source:
 
     layout = f"{info.channels} channels of {info.subtype}"
     source = Source(info.channels, info.frames, False, read, layout, float(info.samplerate))
-    return pair_channels(source, path) if options.iq_pairs else source
+    return pair_channels(source, path, options) if options.iq_pairs else source
 
 
 def _check_length(path: Path) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from smartdoa.io._errors import refusal
-from smartdoa.io._text_numbers import is_number
+from smartdoa.io.formats.text.numbers import is_number
 
 SPACE = " "
 

@@ -25,6 +25,9 @@ class Fields:
         self.path = path
         self._values: dict[str, object] = values
 
+    def raw(self, key: str) -> object:
+        return self._values.get(key)
+
     def get(self, key: str, kind: type[_T]) -> _T | None:
         value = self._values.get(key)
         if value is None or isinstance(value, kind):
@@ -39,7 +42,8 @@ class Fields:
         value = self.number(key)
         if value is not None and (value < 0 or not value.is_integer()):
             raise self._invalid(key)
-        return default if value is None else int(value)
+        exact = self._values.get(key)  # A sample counter can pass the 53 bits of a float.
+        return default if value is None else exact if isinstance(exact, int) else int(value)
 
     def section(self, key: str) -> "Fields":
         if key not in self._values:

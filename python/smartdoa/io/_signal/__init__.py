@@ -1,0 +1,1 @@
+"""What is done to samples once they are read, whatever their format."""
