@@ -24,8 +24,8 @@ _READER_OPTIONS = (
 def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="a recording, or a file a channel")
     add = parser.add_argument_group("reading the file").add_argument
-    add("--format", help="npy, npz, mat, sigmf, raw, kraken, wav or text (default: detect)")
-    add("--variable", metavar="NAME", help="the array to read from a .mat or .npz file")
+    add("--format", help="npy, npz, mat, h5, sigmf, raw, kraken, gnuradio, wav, audio or text")
+    add("--variable", metavar="NAME", help="the array to read from a .mat, .npz or HDF5 file")
     add("--sensor-axis", type=int, metavar="AXIS", help="0: a row a sensor; 1: a column a sensor")
     add("--channels", type=_channel_count, metavar="N", help="how many channels a raw file has")
     add("--dtype", help="a raw file's sample type: cf32, cf64, ci16, ci8 or cu8")
@@ -79,18 +79,23 @@ def load_baseband(args: Namespace) -> Recording:
 
 
 def files(args: Namespace) -> list[str]:
-    """Every file of a recording that has been opened: those named, and those that SigMF implies."""
-    implied = []
+    """Every file of a recording that has been opened: those named, and those that they imply."""
+    implied = [f"{name}.hdr" for name in args.files]
     for path in map(Path, args.files):
         stems = [path.with_suffix("")] if path.suffix in (".sigmf-meta", ".sigmf-data") else []
         if path.suffix == ".sigmf-collection":
             for stream in _sigmf_field(path, "collection", "core:streams") or []:
-                name = Path(stream[0] if isinstance(stream, list) else stream["name"])
+                listed = stream[0] if isinstance(stream, list) else stream["name"]
+                name = Path(listed.removesuffix(".sigmf-meta"))
                 stems += [path.parent / name, path.parent / name.name]
         for stem in stems:
             implied += [f"{stem}.sigmf-meta", f"{stem}.sigmf-data"]
-            if dataset := _sigmf_field(Path(f"{stem}.sigmf-meta"), "global", "core:dataset"):
+            meta = Path(f"{stem}.sigmf-meta")
+            if dataset := _sigmf_field(meta, "global", "core:dataset"):
                 implied.append(str(stem.parent / dataset))
+            if collection := _sigmf_field(meta, "global", "core:collection"):
+                base = Path(str(collection)).name.removesuffix(".sigmf-collection")
+                implied.append(str(stem.parent / f"{base}.sigmf-collection"))
     return [*args.files, *implied]
 
 

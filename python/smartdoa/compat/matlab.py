@@ -1,11 +1,10 @@
 """The calls of MATLAB's Phased Array System Toolbox: a covariance in, broadside degrees out.
 
 Options are name-value pairs or keywords, in any case: `rootmusicdoa(R, 2, "ElementSpacing", 0.4)`
-is `rootmusicdoa(R, 2, ElementSpacing=0.4)`. Angles come back ascending. A covariance has lost the
-moduli, so only the subspace methods are here.
+is `rootmusicdoa(R, 2, ElementSpacing=0.4)`. A covariance has lost the moduli, so only the subspace
+methods are here.
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 
 import smartdoa as sd
 
-from .._flags import DoaWarning
+from .. import _arguments
+from .._flags import ADVICE
+from .._results import flag_names
+from ..io._errors import warn
 
 __all__ = ["espritdoa", "musicdoa", "rootmusicdoa"]
 
@@ -24,13 +26,13 @@ _NEGATIVE_EIGENVALUE_LIMIT = 1e-2
 
 
 def rootmusicdoa(R: ArrayLike, nsig: int, *pairs: Any, **keywords: Any) -> NDArray[np.float64]:
-    """Root-MUSIC angles on a uniform array. Option: `ElementSpacing` in wavelengths (0.5)."""
+    """Root-MUSIC angles on a uniform array, ascending. Option: `ElementSpacing` (0.5)."""
     options = _options(pairs, keywords, ElementSpacing=0.5)
     return _angles("root-music", R, nsig, options["ElementSpacing"])
 
 
 def espritdoa(R: ArrayLike, nsig: int, *pairs: Any, **keywords: Any) -> NDArray[np.float64]:
-    """ESPRIT angles on a uniform array. Options: `ElementSpacing` (0.5), `RowWeighting` (1)."""
+    """ESPRIT angles, ascending. Options: `ElementSpacing` (0.5), `RowWeighting` (1)."""
     options = _options(pairs, keywords, ElementSpacing=0.5, RowWeighting=1)
     if options["RowWeighting"] != 1:
         raise ValueError(f"RowWeighting can only be 1, not {options['RowWeighting']!r}")
@@ -40,7 +42,7 @@ def espritdoa(R: ArrayLike, nsig: int, *pairs: Any, **keywords: Any) -> NDArray[
 def musicdoa(
     covmat: ArrayLike, nsig: int, *pairs: Any, **keywords: Any
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
-    """The scan angles of the `nsig` highest peaks, the spectrum `1 / ‖Enᴴ a‖²`, and the scan.
+    """The angles of the `nsig` highest peaks, highest first; the spectrum `1 / ‖Enᴴ a‖`; the scan.
 
     Options: `ElementSpacing` (0.5) and `ScanAngles` (−90 to 90 in steps of 1). Where the scan
     holds fewer than `nsig` peaks, the rest are NaN.
@@ -50,22 +52,32 @@ def musicdoa(
     _, power = sd.spectrum(_factor(covmat), scan, n_sources=nsig, spacing=options["ElementSpacing"])
     peaks = _peaks(scan, power)[:nsig]
     if len(peaks) < nsig:
-        warnings.warn(
-            f"the spectrum has {len(peaks)} of {nsig} peaks: widen or refine ScanAngles",
-            DoaWarning,
-            stacklevel=2,
-        )
-    return np.append(np.sort(peaks), np.full(nsig - len(peaks), np.nan)), power, scan
+        warn(f"the spectrum has {len(peaks)} of {nsig} peaks: widen or refine ScanAngles", 2)
+    # MATLAB adds ε under the root, which caps the peak of an exact covariance at 6.7e7.
+    spectrum = 1 / np.sqrt(1 / power + np.finfo(float).eps)
+    return np.append(peaks, np.full(nsig - len(peaks), np.nan)), spectrum, scan
 
 
 def _angles(method: str, R: ArrayLike, nsig: int, spacing: float) -> NDArray[np.float64]:
-    samples = _factor(R)
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        result = sd.estimate(samples, nsig, spacing=spacing, method=method, sensor_axis=0)
-    for warning in caught:
-        if str(warning.message).startswith(_GEOMETRIC_FLAGS):
-            warnings.warn(warning.message, stacklevel=3)
-    return result.angles.copy()
+    estimator = sd.Estimator(nsig, spacing=spacing, method=method, sensor_axis=0)
+    angles, messages = _solve(estimator, _factor(R))
+    for flag in _GEOMETRIC_FLAGS:
+        if flag in messages:
+            warn(f"{flag}: {messages[flag]}", stacklevel=3)
+    return angles.copy()
+
+
+def _solve(
+    estimator: sd.Estimator, samples: NDArray[np.complex128]
+) -> tuple[NDArray[np.float64], dict[str, str]]:
+    """The angles, and a message for each flag. It must not warn: no filter is safe in threads."""
+    y, transposed = _arguments.samples(samples, 0, False)
+    angles, *_, bits, _, twins = estimator._core.estimate(y, transposed, None)
+    messages = {flag: ADVICE[flag] for flag in flag_names(bits)}
+    if "aliased" in messages:
+        pairs = ", ".join(f"{angle:.1f}° may be {twin:.1f}°" for angle, twin in twins)
+        messages["aliased"] += f" ({pairs})"
+    return angles, messages
 
 
 def _factor(covariance: ArrayLike) -> NDArray[np.complex128]:

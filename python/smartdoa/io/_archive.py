@@ -6,26 +6,23 @@ name owes nothing to the archive, and which goes when the last span of it does.
 
 import gzip
 import lzma
-import os
-import shutil
 import struct
 import tarfile
-import tempfile
-import weakref
 import zipfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import IO, Any, cast
 
-from smartdoa.io._binary import Span
+from smartdoa.io._binary import Span, spool
 from smartdoa.io._errors import parsing, quoted, refusal
 
 ZIP_MAGIC, GZIP_MAGIC, XZ_MAGIC = b"PK\x03\x04", b"\x1f\x8b\x08", b"\xfd7zXZ\x00"
 
-# Samples with any noise compress a few times at most, while a bomb compresses a thousand times.
+# Samples with any noise compress a few times at most. A clean tone compresses as well as a bomb
+# does, so the ratio is held against a file only past a size that takes seconds to unpack.
 _MAX_RATIO = 100
-_ALWAYS_UNPACKED = 32 << 20
+_ALWAYS_UNPACKED = 1 << 30
 _MAX_MEMBERS = 4096
 _PIECE = 1 << 20
 
@@ -93,10 +90,7 @@ def _zip_span(path: Path, entry: zipfile.ZipInfo) -> Span:
 
 
 def _unpack(member: IO[bytes]) -> Span:
-    scratch = _Scratch()
-    with scratch.path.open("wb") as file:
-        shutil.copyfileobj(member, file, _PIECE)
-        return Span(scratch.path, 0, file.tell(), scratch)
+    return spool(iter(partial(member.read, _PIECE), b""))
 
 
 def _check_count(path: Path, count: int) -> None:
@@ -106,21 +100,6 @@ def _check_count(path: Path, count: int) -> None:
 
 def _missing_bytes(path: Path, name: str, size: int) -> ValueError:
     return refusal(path, f"is cut or falsely sized: {quoted(name)} lacks some of its {size} bytes")
-
-
-class _Scratch:
-    """A temporary file, removed with this object by the process that made it, not by a fork."""
-
-    def __init__(self) -> None:
-        descriptor, name = tempfile.mkstemp(prefix="smartdoa-")
-        os.close(descriptor)
-        self.path = Path(name)
-        weakref.finalize(self, self._remove, self.path, os.getpid())
-
-    @staticmethod
-    def _remove(path: Path, maker: int) -> None:
-        if os.getpid() == maker:
-            path.unlink(missing_ok=True)
 
 
 class _ShortReads:

@@ -1,5 +1,9 @@
 """Positioned reads of binary samples. Nothing is mapped or kept open, so memory stays flat."""
 
+import os
+import tempfile
+import weakref
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -44,6 +48,33 @@ class Span:
         return rows
 
 
+class _Scratch:
+    """A temporary file, removed with this object by the process that made it, not by a fork."""
+
+    def __init__(self) -> None:
+        descriptor, name = tempfile.mkstemp(prefix="smartdoa-")
+        os.close(descriptor)
+        self.path = Path(name)
+        self.remove = weakref.finalize(self, self._remove, self.path, os.getpid())
+
+    @staticmethod
+    def _remove(path: Path, maker: int) -> None:
+        if os.getpid() == maker:
+            path.unlink(missing_ok=True)
+
+
+def spool(pieces: Iterable[bytes]) -> Span:
+    """The pieces in a temporary file, which goes when the last span of it does."""
+    scratch = _Scratch()
+    try:
+        with scratch.path.open("wb") as file:
+            file.writelines(pieces)
+            return Span(scratch.path, 0, file.tell(), scratch)
+    except BaseException:
+        scratch.remove()  # The traceback would keep it for as long as the error is kept.
+        raise
+
+
 @dataclass(frozen=True)
 class Coding:
     """How a sample is stored: as one number or an I, Q pair, each meaning (n − zero) · scale."""
@@ -83,6 +114,15 @@ def working_dtype(stored: np.dtype[Any]) -> np.dtype[Any]:
     """Single precision where that holds every stored value, else double."""
     single, double = ("c8", "c16") if stored.kind == "c" else ("f4", "f8")
     return np.dtype(single if np.can_cast(stored, single) else double)
+
+
+def iq_fields(record: np.dtype[Any]) -> tuple[str, str] | None:
+    """The names of a record's I and Q, if it has just those."""
+    names = {name.lower(): name for name in record.names or () if record[name].kind in "iuf"}
+    for in_phase, quadrature in ("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"):
+        if names.keys() == {in_phase, quadrature} and len(record.names or ()) == 2:
+            return names[in_phase], names[quadrature]
+    return None
 
 
 def framed(span: Span, coding: Coding, n_frames: int, n_sensors: int, length: int) -> Source:

@@ -9,19 +9,29 @@ from smartdoa.io._archive import GZIP_MAGIC, XZ_MAGIC, ZIP_MAGIC
 from smartdoa.io._binary import Span
 from smartdoa.io._errors import option, refusal
 from smartdoa.io._options import Options
-from smartdoa.io.formats.kraken import SYNC_WORD
-from smartdoa.io.formats.raw import DTYPE_BY_SUFFIX
+from smartdoa.io.formats import gnuradio, hdf5, kraken, raw, sound
 
 _BY_ENDING = {
     ".npy": "npy",
     ".npz": "npz",
     ".mat": "mat",
     ".iqf": "kraken",
-    **dict.fromkeys((".wav", ".rf64"), "wav"),
+    **dict.fromkeys((".h5", ".hdf5", ".hdf"), "h5"),
+    **dict.fromkeys((".wav", ".wave", ".wavex", ".rf64"), "wav"),
+    **dict.fromkeys(sound.AUDIO_SUFFIXES, "audio"),
     **dict.fromkeys((".csv", ".tsv", ".txt"), "text"),
     **dict.fromkeys((".sigmf-meta", ".sigmf-data", ".sigmf-collection"), "sigmf"),
     **dict.fromkeys((".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip"), "sigmf"),
-    **dict.fromkeys(DTYPE_BY_SUFFIX, "raw"),
+    **dict.fromkeys(raw.DTYPE_BY_SUFFIX, "raw"),
+}
+# Where the name and the contents may differ with no mistake made, and the format that then holds.
+_RECONCILED = {
+    ("sigmf", "npz"): "sigmf",
+    ("raw", "gnuradio"): "gnuradio",
+    ("wav", "audio"): "audio",
+    ("audio", "wav"): "wav",
+    ("audio", "mat"): "audio",
+    ("h5", "mat"): "mat",
 }
 _SPREADSHEETS = ".xlsx", ".xlsm", ".xls", ".ods"
 _PLAIN_TEXT = re.compile(rb"[\t\r\n -~]*")
@@ -34,26 +44,35 @@ def detect(path: Path, options: Options) -> str:
         raise refusal(path, "is a folder, pipe or device: give a file, or one file a channel")
     if status.st_size == 0:
         raise refusal(path, "is empty")
+    name, head = path.name.lower(), Span.whole(path).head(4096)
+    found = _by_magic(head)
+    if (options.format, found) == ("raw", "gnuradio"):
+        raise refusal(path, f"begins with a File Meta Sink header: give {option('format', found)}")
     if options.format is not None:
         return options.format
 
-    name, head = path.name.lower(), Span.whole(path).head(4096)
     named = next((format for end, format in _BY_ENDING.items() if name.endswith(end)), None)
     if name.endswith(".sigmf-data"):
         return "sigmf"
     if name.endswith(_SPREADSHEETS):
         raise refusal(path, "is a spreadsheet: save it as CSV")
-    found = _by_magic(head)
-    if found is None and named in (None, "raw") and _is_text(head):
-        found = "text"
-    if named and found and named != found and (named, found) != ("sigmf", "npz"):
+    if found == "gnuradio" and name.endswith(".hdr"):
+        raise refusal(path, f"holds only headers: give the samples, {path.stem}")
+    if found is None and named == "audio" and options.dtype:
+        named = None
+    if found is None and named in (None, "raw"):
+        if gnuradio.detached_header(path):
+            found = "gnuradio"
+        elif _is_text(head):
+            found = "text"
+    if named and found and named != found:
+        if (named, found) in _RECONCILED:
+            return _RECONCILED[named, found]
         raise refusal(
             path, f"is named as {named} but looks like {found}: give {option('format', found)}"
         )
     if named is None and head.startswith((GZIP_MAGIC, XZ_MAGIC)) and options.dtype is None:
         raise refusal(path, "is compressed: unpack it first")
-    if named is None and head.startswith(b"\x89HDF\r\n"):
-        raise refusal(path, "is plain HDF5, which is not read: save it as .npy or a MAT-file")
     return named or found or "raw"
 
 
@@ -64,10 +83,16 @@ def _by_magic(head: bytes) -> str | None:
         return "npz"
     if head.startswith(b"MATLAB") and head[126:128] in (b"IM", b"MI") and 0 in head[124:126]:
         return "mat"
-    if head[:4] in (b"RIFF", b"RIFX", b"RF64") and head[8:12] == b"WAVE":
+    if head.startswith(hdf5.MAGIC):
+        return "h5"
+    if sound.is_riff(head):
         return "wav"
-    if head.startswith(SYNC_WORD):
+    if sound.is_audio(head):
+        return "audio"
+    if head.startswith(kraken.SYNC_WORD):
         return "kraken"
+    if gnuradio.begins_with_header(head):
+        return "gnuradio"
     if head[257:262] == b"ustar" and 0 in head[:257]:
         return "sigmf"
     return None

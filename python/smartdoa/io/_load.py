@@ -1,13 +1,12 @@
 """The way in: `load`."""
 
 import os
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
-from smartdoa._flags import DoaWarning
+from smartdoa.io._errors import warn
 from smartdoa.io._open import channel_order, open_files
 from smartdoa.io._options import Options
 from smartdoa.io._recording import Recipe, Recording
@@ -39,9 +38,9 @@ def load(
         path_or_paths: One file, or one file a channel. Names in alphabetical order that differ
             only in a number are put in numeric order; any other order is kept. Files that store
             their place, as SigMF's and a series from KrakenSDR do, are ordered by that.
-        format: "npy", "npz", "mat", "sigmf", "raw", "kraken", "wav" or "text". By default it
-            comes from the name and the first bytes.
-        variable: The array to read from a .npz or .mat file that has several.
+        format: "npy", "npz", "mat", "h5", "sigmf", "raw", "kraken", "gnuradio", "wav", "audio"
+            or "text". By default it comes from the name and the first bytes.
+        variable: The array to read from a .npz, .mat or HDF5 file that has several.
         sensor_axis: The sensors' axis in an array or table: 0 for rows, 1 for columns. With more
             than two axes, the others are joined as snapshots, the last varying fastest.
         channels: How many channels a raw file holds.
@@ -53,7 +52,8 @@ def load(
         offset: The centre of the channel to keep from an IQ capture, in hertz from the carrier.
         bandwidth: The width in hertz of the band to keep. For real samples it defaults to a
             tenth of `frequency`.
-        iq_pairs: Take neighbouring real channels or columns as the I and Q of one sensor.
+        iq_pairs: Take neighbouring real channels or columns as the I and Q of one sensor. In an
+            array of three axes or more, an axis of two holds them.
         remove_mean: Subtract each sensor's mean over the whole file, before any mixing. This
             reads the file once, here, and also removes a signal that sits at exactly 0 Hz.
         encoding: A text file's encoding, where it has no byte-order mark and is not ASCII-based.
@@ -92,7 +92,7 @@ def load(
     source = recipe.process(stored)
     recording = Recording(recipe, found, source)
     for message in source.warnings:
-        warnings.warn(message, DoaWarning, stacklevel=2)
+        warn(message, stacklevel=2)
     return recording
 
 

@@ -10,12 +10,14 @@ from smartdoa.io._detect import detect
 from smartdoa.io._errors import option, refusal
 from smartdoa.io._options import Options
 from smartdoa.io._source import Source
+from smartdoa.io.formats.gnuradio import open_gnuradio
+from smartdoa.io.formats.hdf5 import open_hdf5
 from smartdoa.io.formats.kraken import open_kraken
 from smartdoa.io.formats.matlab import open_mat
 from smartdoa.io.formats.numpy import open_npy, open_npz
 from smartdoa.io.formats.raw import open_raw
 from smartdoa.io.formats.sigmf import open_sigmf
-from smartdoa.io.formats.sound import open_wav
+from smartdoa.io.formats.sound import open_sound
 from smartdoa.io.formats.text import open_text
 
 _Reader = Callable[[Sequence[Path], Options], Source]
@@ -33,13 +35,16 @@ def _each_a_sensor(open_file: Callable[[Path, Options], Source]) -> _Reader:
 
 # Each format's reader, and the options that only some formats have a use for.
 _READERS: dict[str, tuple[_Reader, set[str]]] = {
-    "npy": (_each_a_sensor(open_npy), {"sensor_axis"}),
-    "npz": (_each_a_sensor(open_npz), {"sensor_axis", "variable"}),
-    "mat": (_each_a_sensor(open_mat), {"sensor_axis", "variable"}),
+    "npy": (_each_a_sensor(open_npy), {"sensor_axis", "iq_pairs"}),
+    "npz": (_each_a_sensor(open_npz), {"sensor_axis", "iq_pairs", "variable"}),
+    "mat": (_each_a_sensor(open_mat), {"sensor_axis", "iq_pairs", "variable"}),
+    "h5": (_each_a_sensor(open_hdf5), {"sensor_axis", "iq_pairs", "variable"}),
     "sigmf": (open_sigmf, {"iq_pairs"}),
     "raw": (_each_a_sensor(open_raw), {"channels", "dtype", "planar"}),
     "kraken": (open_kraken, set()),
-    "wav": (_each_a_sensor(open_wav), {"iq_pairs"}),
+    "gnuradio": (_each_a_sensor(open_gnuradio), {"channels", "dtype", "iq_pairs"}),
+    "wav": (_each_a_sensor(open_sound), {"iq_pairs"}),
+    "audio": (_each_a_sensor(open_sound), {"iq_pairs"}),
     "text": (_each_a_sensor(open_text), {"sensor_axis", "iq_pairs", "encoding", "decimal"}),
 }
 _FORMAT_OPTIONS = set().union(*(names for _, names in _READERS.values()))

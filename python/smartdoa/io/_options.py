@@ -6,7 +6,7 @@ from numbers import Integral, Real
 
 from smartdoa.io._errors import option
 
-FORMATS = ("npy", "npz", "mat", "sigmf", "raw", "kraken", "wav", "text")
+FORMATS = ("npy", "npz", "mat", "h5", "sigmf", "raw", "kraken", "gnuradio", "wav", "audio", "text")
 # By each spelling: SigMF's, then those of SoapySDR and UHD.
 RAW_DTYPES = {
     **{dtype: dtype for dtype in ("cf32", "cf64", "ci16", "ci8", "cu8")},

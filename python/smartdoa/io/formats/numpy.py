@@ -3,7 +3,7 @@
 import io
 import math
 import zipfile
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +11,9 @@ import numpy as np
 from numpy.lib import format as npy
 
 from smartdoa.io._archive import zip_members
-from smartdoa.io._binary import Coding, Span, framed
+from smartdoa.io._binary import Coding, Span, framed, iq_fields
 from smartdoa.io._errors import parsing, quoted, refusal
-from smartdoa.io._layout import Variable, as_matrix, choose_axis, choose_variable, from_array
+from smartdoa.io._layout import Variable, arrange, as_matrix, from_array, open_variable
 from smartdoa.io._options import Options
 from smartdoa.io._source import Source
 
@@ -32,11 +32,9 @@ class _Header:
         """None unless the elements are numbers, or records of just an I and a Q."""
         if self.dtype.kind in "iufc":
             return Coding(self.dtype)
-        names = tuple(name.lower() for name in self.dtype.names or ())
-        if names in (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q")):
+        if fields := iq_fields(self.dtype):
             part = self.dtype[0]
-            packed = np.dtype([(name, part) for name in self.dtype.names or ()])
-            if part.kind in "iuf" and self.dtype == packed:
+            if self.dtype == np.dtype([(name, part) for name in fields]):
                 return Coding(part, paired=True)
         return None
 
@@ -55,9 +53,11 @@ def open_npz(path: Path, options: Options) -> Source:
                     header = _parse_header(path, member.read(_MAX_HEADER))
                 if coding := header.coding:
                     variables[name.removesuffix(".npy")] = Variable(header.shape, coding.is_complex)
-    name = choose_variable(path, variables, options.variable)
-    source = _open_array(path, members[f"{name}.npy"](), options)
-    return replace(source, layout=f"variable {quoted(name)}: {source.layout}")
+
+    def open_member(name: str, options: Options) -> Source:
+        return _open_array(path, members[f"{name}.npy"](), options)
+
+    return open_variable(path, variables, open_member, options)
 
 
 def _parse_header(path: Path, head: bytes) -> _Header:
@@ -85,15 +85,17 @@ def _open_array(path: Path, span: Span, options: Options) -> Source:
             f"{declared} bytes, but {data.size} follow",
         )
 
-    axis, layout = choose_axis(path, header.shape, options)
-    shape = as_matrix(header.shape)
-    if header.fortran_order and len(shape) > 2:
+    if header.fortran_order and len(header.shape) > 2 and declared:
         # Its snapshots are scattered through the file, so no range can be read on its own.
         samples = coding.decode(data.gather([0], data.size))
-        return from_array(path, samples.reshape(shape, order="F"), options)
-    if header.fortran_order:
-        shape, axis = shape[::-1], 1 - axis
-    source = framed(
-        data, coding, math.prod(shape[:axis]), shape[axis], math.prod(shape[axis + 1 :])
-    )
-    return replace(source, layout=layout)
+        return from_array(path, samples.reshape(header.shape, order="F"), options)
+
+    def along(axis: int) -> Source:
+        shape = as_matrix(header.shape)
+        if header.fortran_order:
+            shape, axis = shape[::-1], 1 - axis
+        return framed(
+            data, coding, math.prod(shape[:axis]), shape[axis], math.prod(shape[axis + 1 :])
+        )
+
+    return arrange(path, Variable(header.shape, coding.is_complex), along, options)

@@ -8,9 +8,7 @@ import numpy as np
 
 from smartdoa.io._errors import option, quoted, refusal
 from smartdoa.io._layout import from_array
-from smartdoa.io._options import Options
-from smartdoa.io._source import Samples, Source
-from smartdoa.io.formats.text.header import (
+from smartdoa.io._names import (
     iq_columns,
     names_sensor_labels,
     names_time,
@@ -18,6 +16,8 @@ from smartdoa.io.formats.text.header import (
     odd_name,
     sensor_axis_of,
 )
+from smartdoa.io._options import Options
+from smartdoa.io._source import Samples, Source
 from smartdoa.io.formats.text.lines import read_lines
 from smartdoa.io.formats.text.table import Table, parse_table
 
@@ -57,7 +57,7 @@ def open_text(path: Path, options: Options) -> Source:
     if options.sensor_axis is None and axis is not None and values.shape[1] > 1:
         options = replace(options, sensor_axis=axis)
         notes.insert(0, "as the header says")
-    source = from_array(path, values, options)
+    source = from_array(path, values, replace(options, iq_pairs=False))
     return replace(source, layout=", ".join([source.layout, *notes]), warnings=tuple(warnings))
 
 

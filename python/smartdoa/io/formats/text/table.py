@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from smartdoa.io._errors import option, quoted, refusal
+from smartdoa.io._names import could_name_column, iq_columns, names_time
 from smartdoa.io._source import Samples
 from smartdoa.io.formats.text.cells import SPACE, Row, is_label, is_missing, split_rows
-from smartdoa.io.formats.text.header import could_name_column, iq_columns, names_time
 from smartdoa.io.formats.text.numbers import choose_decimal, is_complex, is_number, parse_number
 
 _STARTS_AS_NUMBER = re.compile(r"\W{0,3}[0-9]")
