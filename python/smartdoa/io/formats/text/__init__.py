@@ -1,125 +1,95 @@
-"""Delimited text: which of a table's columns are samples, and how they are arranged."""
+"""Delimited text. The start of a file gives a plan, by which all of it is parsed into a table."""
 
 from dataclasses import replace
-from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 
-from smartdoa.io._errors import option, quoted, refusal
-from smartdoa.io._layout import from_array
-from smartdoa.io._names import (
-    iq_columns,
-    names_sensor_labels,
-    names_time,
-    numbered_order,
-    odd_name,
-    sensor_axis_of,
-)
+from smartdoa.io._channels import as_complex
+from smartdoa.io._errors import quoted
+from smartdoa.io._layout import Variable, arrange
+from smartdoa.io._names import names_sensor_labels, numbered_order, odd_name, sensor_axis_of
 from smartdoa.io._options import Options
 from smartdoa.io._source import Samples, Source
-from smartdoa.io.formats.text.lines import read_lines
-from smartdoa.io.formats.text.table import Table, parse_table
-
-# Fewer samples than this could rise by chance: in equal steps, and in any steps.
-_SHORTEST_RAMP, _SHORTEST_RISE = 4, 16
+from smartdoa.io.formats.text.columns import (
+    count_rising,
+    iq_pairs,
+    named_columns,
+    real_among_complex,
+)
+from smartdoa.io.formats.text.profile import profile_of
+from smartdoa.io.formats.text.table import Table, read_table
 
 
 def open_text(path: Path, options: Options) -> Source:
-    table = parse_table(path, read_lines(path, options.encoding), options.decimal)
-    kept, warnings = _sample_columns(path, table)
-    values = table.values[:, kept]
+    table = read_table(path, options)
+    n_rows, kept, warnings = _find_samples(path, table, options)
     names = [table.names[column] for column in kept] if table.names else []
-    left_out = len(kept) < table.values.shape[1] or bool(table.labels)
-    notes = ["time, index or label columns left out"] if left_out else []
+    left_out = len(kept) < table.n_columns or bool(table.labels)
+    notes = [*(["time, index or label columns left out"] if left_out else []), *table.notes]
 
-    if pairs := _pairs(path, values, names, options):
-        in_phase, quadrature = map(list, zip(*pairs, strict=True))
-        if unpaired := sorted(set(range(len(kept))) - {*in_phase, *quadrature}):
-            listed = quoted([names[column] for column in unpaired])
+    # A row for each column of the result: where it is in the table, or where its I and Q are.
+    parts = kept[:, None]
+    if len(pairs := iq_pairs(path, table, names, len(kept), options)):
+        if pairs.size < len(kept):
+            listed = quoted([names[n] for n in np.setdiff1d(np.arange(len(kept)), pairs)])
             warnings.append(f"{path}: the columns {listed} are neither I nor Q, and are left out")
-        paired = values[:, in_phase].astype(complex)
-        paired.imag = values[:, quadrature]
-        values, names = paired, [names[column] for column in in_phase] if names else []
+        parts, names = kept[pairs], [names[n] for n in pairs[:, 0]] if names else []
         notes.append("columns paired as I and Q")
 
     if odd := odd_name(names):
         warnings.append(f"{path}: {quoted(odd)} is read as samples, though named unlike the rest")
     order = numbered_order(names)
-    if order != sorted(order):
-        values = values[:, order]
+    if order is None:
+        warnings.append(
+            f"{path}: the dash in {quoted(names[0])} may or may not be a minus, so the columns "
+            "are kept in the file's order; if that is reversed, the angles are mirrored"
+        )
+    elif order != sorted(order):
+        parts = parts[order]
         notes.append("columns put in the order of their numbers")
 
     axis = sensor_axis_of(names)
-    if left_out and names_sensor_labels(table.labels.get(0) or next(iter(table.names), "")):
+    first_name = table.labels[0][0] if 0 in table.labels else next(iter(table.names), "")
+    if left_out and names_sensor_labels(first_name):
         axis = 0
     # A lone column is a vector, whatever it is called.
-    if options.sensor_axis is None and axis is not None and values.shape[1] > 1:
+    if options.sensor_axis is None and axis is not None and len(parts) > 1:
         options = replace(options, sensor_axis=axis)
         notes.insert(0, "as the header says")
-    source = from_array(path, values, replace(options, iq_pairs=False))
+    source = _arranged(path, table, n_rows, parts, replace(options, iq_pairs=False))
     return replace(source, layout=", ".join([source.layout, *notes]), warnings=tuple(warnings))
 
 
-def _sample_columns(path: Path, table: Table) -> tuple[list[int], list[str]]:
-    """The columns that are not times or indices, and a warning for each guess."""
-    values, names = table.values, table.names
-    columns = list(range(values.shape[1]))
-    warnings = [
-        f"{path}: column {column + 1} holds words, not numbers, and is left out"
-        for column, name in table.labels.items()
-        if column and not names_time(name)
-    ][:1]
-    is_real = np.count_nonzero(values.imag, axis=0) == 0
-    if names:
-        columns = [n for n in columns if not (is_real[n] and names_time(names[n]))]
-        is_labels = not names[0] or (names_sensor_labels(names[0]) and names.count(names[0]) == 1)
-        if is_real[0] and is_labels and len(names) > 1:
-            columns = [column for column in columns if column]
-    rising = list(takewhile(lambda column: _rises(values[:, column]), columns))
-    if 0 < len(rising) < len(columns):
-        columns = columns[len(rising) :]
+def _find_samples(path: Path, table: Table, options: Options) -> tuple[int, Samples, list[str]]:
+    """How many rows are samples, which columns are, and a warning for each guess."""
+    profile = profile_of(table)
+    kept, warnings = named_columns(path, table, profile)
+    has_totals = profile.ends_in_totals(kept[count_rising(table, profile, kept, False, options) :])
+    if has_totals:
+        warnings.append(f"{path}: the last row is the sum or mean of the others, and is left out")
+    if n_rising := count_rising(table, profile, kept, not has_totals, options):
+        kept = kept[n_rising:]
         warnings.append(
-            f"{path}: {len(rising)} leading column(s) only rise, and are left out as time or "
+            f"{path}: {n_rising} leading column(s) only rise, and are left out as time or "
             "index; name them 'time' or 'index' in a header row to confirm that"
         )
-    if not columns:
-        raise refusal(path, "has only time or index columns, and no samples")
-    if len(values) >= _SHORTEST_RAMP and not is_real.all():
-        odd = [column + 1 for column in columns if is_real[column] and values[:, column].any()]
-        if odd and (names or len(values) > len(columns)):
-            warnings.append(
-                f"{path}: column {odd[0]} is real among complex ones; remove it if not samples"
-            )
-    return columns, warnings
+    warnings += real_among_complex(path, table, profile, kept)
+    return table.n_rows - has_totals, kept, warnings
 
 
-def _rises(column: Samples) -> bool:
-    if len(column) < _SHORTEST_RAMP or column.imag.any():
-        return False
-    with np.errstate(invalid="ignore", over="ignore"):
-        steps = np.diff(column.real)
-        is_steady = steps.max() < 1.1 * steps.min()
-    return bool(steps.min() >= 0 < steps.max() and (is_steady or len(column) >= _SHORTEST_RISE))
+def _arranged(path: Path, table: Table, n_rows: int, parts: Samples, options: Options) -> Source:
+    is_complex = table.is_complex or parts.shape[1] == 2
 
+    def cells(top: int, bottom: int, chosen: Samples) -> Samples:
+        left = int(chosen.min())
+        values = table.read(top, bottom, left, int(chosen.max()) + 1)
+        picked = [values[:, columns - left] for columns in chosen.T]
+        return as_complex(*picked) if len(picked) == 2 else picked[0]
 
-def _pairs(
-    path: Path, values: Samples, names: list[str], options: Options
-) -> list[tuple[int, int]]:
-    """The I and Q columns of each sensor: by name, else as neighbours if that was asked for."""
-    if np.iscomplexobj(values) and options.iq_pairs:
-        raise refusal(path, f"already holds complex numbers: drop {option('iq_pairs')}")
-    if np.iscomplexobj(values):
-        return []
-    named = iq_columns(names)
-    if named is None:
-        raise refusal(path, f"has an I or Q column without its partner, among {quoted(names)}")
-    if named or not options.iq_pairs:
-        return named
-    if (width := values.shape[1]) % 2:
-        raise refusal(
-            path,
-            f"has {width} columns, but {option('iq_pairs')} needs an even number: "
-            "if one is a time or index, name it 'time' in a header row",
-        )
-    return [(column, column + 1) for column in range(0, width, 2)]
+    def along(axis: int) -> Source:
+        if axis == 0:
+            return Source(n_rows, len(parts), is_complex, lambda a, b: cells(0, n_rows, parts[a:b]))
+        return Source(len(parts), n_rows, is_complex, lambda a, b: cells(a, b, parts).T)
+
+    return arrange(path, Variable((n_rows, len(parts)), is_complex), along, options)

@@ -7,6 +7,7 @@ from pathlib import Path
 from smartdoa.io._errors import option, quoted, refusal
 
 _SPACERS = "'’\u00a0\u202f"
+_INTEGER = re.compile(r"[+-]?[0-9]+")
 _EXPONENT = r"(?:[ed][+-]?[0-9]++)?"
 
 
@@ -36,6 +37,10 @@ _TO_PYTHON = {
 def is_number(cell: str) -> bool:
     """Whether `cell` is a number with either decimal mark."""
     return bool(_NUMBER["."].fullmatch(cell) or _NUMBER[","].fullmatch(cell))
+
+
+def is_integer(cell: str) -> bool:
+    return bool(_INTEGER.fullmatch(cell))
 
 
 def is_complex(number: str) -> bool:

@@ -1,0 +1,56 @@
+"""Cells that are not numbers: labels, dates, missing values and the names of summary rows."""
+
+import re
+
+from smartdoa.io.formats.text.numbers import is_number
+
+UNDECODED = "\ufffd"
+
+_MISSING = re.compile(r"#?n/?[av]|null|none|missing|#[a-z/0]++[!?]", re.IGNORECASE)
+_DATE_OR_TIME = re.compile(
+    r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(?![\d.,])|\[?\d{1,2}:\d\d|\[\d{4}-\d\d-\d\d"
+    r"|\d{1,2}\.?[ -][^\W\d]{3,9}\.?[ -]\d\d"
+)
+# 2nd, 3-A, 0.25 m or 1_2. What a number leaves when it is cut, such as 1e or 1-2, is not one.
+_NUMBERED = re.compile(
+    r"[-+(\[]?[0-9]{1,20}+(?:[.,][0-9]{1,20}+)?+"
+    r"(?:[-_ .:)\]/]{0,3}+(?![ed][-+]?[0-9]*+$|[ed][-+]?[0-9]|[ij]$)(?:[^\W\d_]|[^\0-\x7f])"
+    r"|(?:[_/][0-9]++)++$|-[0-9]++$)",
+    re.IGNORECASE,
+)
+_WORD_AFTER_SYMBOL = re.compile(r"[_(\[<@'*]{1,3}+[^\W\d_]{2}")
+# One character before or within a number with a fraction is more likely a sign or a space.
+_SYMBOL_IN_NUMBER = re.compile(r"[^\0-\x7f] ?[-+]?[0-9]*+[.,][0-9]|[-+]?[0-9]++[^\0-\x7f][0-9]{3}")
+_SUMMARY = re.compile(
+    r"(?:(?:grand|column|overall) )?(?:(?:sub-? ?)?totals?|sums?|means?|average|avg|median|min|max"
+    r"|minimum|maximum|std|stdev|std\.? dev|standard deviation|rms|count"
+    r"|summe|gesamt|gesamtsumme|gesamtergebnis|ergebnis|mittelwert|somme|moyenne|total général"
+    r"|totale|totaal|suma|soma|summa|promedio|razem|celkem|toplam"
+    r"|итого?|всего|сумма|среднее|合计|总计|平均值?|合計|總計|総計|합계)(?: ?\([^()]*\))? ?[:.]?",
+    re.IGNORECASE,
+)
+
+
+def is_label(cell: str) -> bool:
+    """Whether `cell` is a name, a date or a time, as opposed to a number, even a damaged one."""
+    if not cell or is_number(cell) or is_missing(cell) or cell in ("i", "j"):
+        return False
+    if cell[0].isalpha() or is_date(cell):
+        return True
+    if _SYMBOL_IN_NUMBER.match(cell):
+        return False
+    return bool(not cell[0].isascii() or _NUMBERED.match(cell) or _WORD_AFTER_SYMBOL.match(cell))
+
+
+def is_date(cell: str) -> bool:
+    return bool(_DATE_OR_TIME.match(cell))
+
+
+def is_missing(cell: str) -> bool:
+    """Whether `cell` stands for a number that is missing."""
+    return bool(_MISSING.fullmatch(cell))
+
+
+def names_summary(cell: str) -> bool:
+    """Whether a row with this label holds totals or other statistics, and so is no sample."""
+    return bool(_SUMMARY.fullmatch(cell))
