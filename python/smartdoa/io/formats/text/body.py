@@ -56,6 +56,8 @@ class Body:
             distinct = {cell.strip() for cell in set(cells)} - {""}
             if distinct and column not in self.labels:
                 return None
+            if column in self.plan.times and all(cell[0] in "0123456789-" for cell in distinct):
+                continue
             if column in self.plan.dates and all(map(is_date, distinct)):
                 continue
             if any(is_number(c) or is_comment(c) or self._is_summary(column, c) for c in distinct):
@@ -114,7 +116,9 @@ class Body:
     def check_label(self, row: Row, column: int, first_column: int = 0) -> None:
         """A column of labels may hold anything but a sample, which would show a shifted row."""
         cell = row.cells[column - first_column]
-        if not cell or (column in self.plan.named_rows and cell.isdigit()):
+        if not cell or column in self.plan.times:
+            return
+        if column in self.plan.named_rows and cell.isdigit():
             return
         if is_number(cell):
             raise refusal(

@@ -32,6 +32,12 @@ class Row(NamedTuple):
     is_comment: bool
 
 
+class _Score(NamedTuple):
+    in_sound_rows: int
+    in_all_rows: int
+    n_sound_rows: int
+
+
 def choose_separator(lines: list[str], decimal: str | None) -> tuple[str, list[str]]:
     """The separator, and the lines with any that only declares it left blank."""
     hint = _EXCEL_HINT.fullmatch(lines[0])
@@ -84,10 +90,10 @@ def _best_separator(lines: list[str], decimal: str | None) -> str:
     lines = [line for line in lines if line.strip() and not _COMMENT.match(line)]
     sample = lines[:: len(lines) // _SAMPLED_LINES + 1]
 
-    def score(separator: str) -> tuple[int, int]:
+    def score(separator: str) -> _Score:
         if separator == decimal and not any('"' in line for line in sample):
-            return -1, 0
-        in_sound_rows = in_all_rows = 0
+            return _Score(-1, 0, 0)
+        in_sound_rows = in_all_rows = n_sound_rows = 0
         for line in sample:
             if separator == SPACE or separator in line:
                 cells = split_cells(line[:_SAMPLED_CHARACTERS], separator)
@@ -95,7 +101,12 @@ def _best_separator(lines: list[str], decimal: str | None) -> str:
                 cells = [cell for cell in cells if cell and not is_label(cell)]
                 count = sum(map(is_number, cells))
                 in_sound_rows += count if count == len(cells) else 0
+                n_sound_rows += 0 < count == len(cells)
                 in_all_rows += count
-        return in_sound_rows, 0 if in_sound_rows else in_all_rows
+        return _Score(in_sound_rows, 0 if in_sound_rows else in_all_rows, n_sound_rows)
 
-    return max(_SEPARATORS, key=score)
+    scores = {separator: score(separator) for separator in _SEPARATORS}
+    # Spaces split tabbed lines too, and then find more numbers, in labels such as "4 Mar 2024".
+    if 2 * scores["\t"].n_sound_rows > scores[SPACE].n_sound_rows:
+        del scores[SPACE]
+    return max(scores, key=lambda separator: scores[separator][:2])

@@ -83,6 +83,8 @@ def not_a_number(path: Path, row: Row, column: int, first_column: int = 0) -> Va
         cause = "the cell is empty"
     elif is_number(cell):
         cause = f"{quoted(cell)} has the other decimal mark: check {option('decimal')}"
+    elif is_number(cell.strip("()") if cell.startswith("(") else cell.removesuffix("-")):
+        cause = f"{quoted(cell)} is not a number: save negative numbers with a minus in front"
     elif UNDECODED in cell:
         cause = f"{quoted(cell)} is not a number in UTF-8: give {option('encoding')}"
     else:

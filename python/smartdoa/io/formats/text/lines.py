@@ -1,6 +1,7 @@
 """From a text file's bytes to its lines, a piece at a time so that memory stays flat."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -23,6 +24,12 @@ _MARKS = (
 )
 _NOT_CONTROL = bytes([*range(0x09, 0x0E), *range(0x20, 0x100)])
 _TYPOGRAPHY = {"\ufeff": "", "\u200b": "", "−": "-", "–": "-"}
+_TYPOGRAPHY |= {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789+-."}  # full width
+_TYPESET = re.compile(f"[{''.join(_TYPOGRAPHY)}]")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_COLOUR = re.compile(r"\x1b\[[0-9;]{0,32}m")
+# A tenth of random bytes are control characters.
+_MOST_CONTROLS = 0.02
 
 
 class Piece(NamedTuple):
@@ -98,12 +105,14 @@ def _decode(path: Path, encoding: str | None) -> Iterator[str]:
 
 
 def _plain(path: Path, text: str) -> str:
-    if text.encode(errors="replace").translate(None, _NOT_CONTROL):
-        raise refusal(path, f"is not text: check {option('format')}, or give {option('encoding')}")
-    if not text.isascii():
-        for written, plain in _TYPOGRAPHY.items():
-            text = text.replace(written, plain)
-    return text
+    if n_controls := len(text.encode(errors="replace").translate(None, _NOT_CONTROL)):
+        if n_controls > _MOST_CONTROLS * len(text) and _CONTROL.search(_COLOUR.sub("", text)):
+            raise refusal(
+                path, f"is not text: check {option('format')}, or give {option('encoding')}"
+            )
+        # A stray one is harmless in a label, and in a number it is refused.
+        text = _CONTROL.sub("␀", _COLOUR.sub("", text))
+    return text if text.isascii() else _TYPESET.sub(lambda found: _TYPOGRAPHY[found[0]], text)
 
 
 def _marked_encoding(head: bytes) -> str | None:

@@ -51,6 +51,8 @@ class Plan:
     header: Row | None
     labels: dict[int, str]
     """A cell from each column of words or dates."""
+    times: frozenset[int]
+    """The columns named as a time or index. They count as labels, so their form is free."""
     dates: frozenset[int]
     named_rows: frozenset[int]
     """The columns of labels among which a whole number is only another label."""
@@ -65,6 +67,11 @@ def survey(path: Path, options: Options) -> Plan:
     header = _find_header(above, columns, max(len(row.cells) for row in body), separator)
     if not header and _begins_with_numbered_header(body, columns):
         header = body.pop(0)
+    times = [] if is_wide or not header else _time_columns(header, body, columns)
+    if header and times:
+        columns = tuple(column for column in columns if column not in times)
+        body = _find_body([row for row in plain if row.line > header.line], columns)
+        above = [row for row in above if row.line < body[0].line]
     first_line = body[0].line
     body = [row for row in body if len(row.cells) > columns[-1] and not _is_summary(row)] or body[
         :1
@@ -92,8 +99,9 @@ def survey(path: Path, options: Options) -> Plan:
         first_line=first_line,
         columns=columns,
         header=header,
-        labels={column: found[0] for column, found in labels.items()},
-        dates=frozenset(n for n, found in labels.items() if _are_mostly_dates(found)),
+        labels=dict.fromkeys(times, "") | {column: found[0] for column, found in labels.items()},
+        times=frozenset(times),
+        dates=frozenset(n for n, found in labels.items() if _are_mostly_dates(found)) - set(times),
         named_rows=frozenset(n for n, found in labels.items() if _are_plain_labels(found)),
     )
 
@@ -185,6 +193,15 @@ def _find_body(rows: list[Row], columns: tuple[int, ...]) -> list[Row]:
         if len(row.cells) > columns[-1] and all(is_number(row.cells[n]) for n in columns)
     )
     return rows[first:]
+
+
+def _time_columns(header: Row, body: list[Row], columns: tuple[int, ...]) -> list[int]:
+    def is_real(column: int) -> bool:
+        cells = (row.cells[column] for row in body if column < len(row.cells))
+        return not any(is_complex(cell) and is_number(cell) for cell in cells)
+
+    times = [column for column in columns if names_time(header.cells[column]) and is_real(column)]
+    return times if len(times) < len(columns) else []
 
 
 def _begins_with_numbered_header(body: list[Row], columns: tuple[int, ...]) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from smartdoa.io._binary import spool
 from smartdoa.io._errors import quoted, refusal
-from smartdoa.io._names import could_name_column
+from smartdoa.io._names import could_name_column, names_sensor_labels, names_time
 from smartdoa.io._options import Options
 from smartdoa.io._source import Samples
 from smartdoa.io.formats.text.body import Body, ComplexFound
@@ -112,6 +112,6 @@ def _assign_names(
     labels = {n: (named.pop(n, ""), plan.labels.get(n, "")) for n in sorted(body.labels)}
     names = [named.pop(column, "") for column in _columns(plan, body)] if header else []
     for column, name in named.items():
-        if could_name_column(name):
+        if could_name_column(name) and not (names_time(name) or names_sensor_labels(name)):
             raise refusal(path, f"column {column + 1}, {quoted(name)}, has no values")
     return names, labels
