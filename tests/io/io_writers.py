@@ -18,6 +18,30 @@ def noise(n_sensors=4, n_snapshots=50, seed=0):
     return parts[0] + 1j * parts[1]
 
 
+def plane_wave(degrees, signal, n_sensors=4, spacing=0.5, sigma=0.02, seed=0):
+    phases = 2 * np.pi * spacing * np.sin(np.radians(degrees)) * np.arange(n_sensors)
+    added = np.random.default_rng(seed).normal(0, sigma, (n_sensors, 2 * len(signal)))
+    return np.outer(np.exp(1j * phases), signal) + added.view(complex)
+
+
+def tone(length, frequency=0.01):
+    return np.exp(2j * np.pi * frequency * np.arange(length))
+
+
+def wideband(length, seed=0):
+    return np.exp(2j * np.pi * np.random.default_rng(seed).random(length))
+
+
+def write(path, *pieces):
+    path.write_bytes(b"".join(pieces))
+    return path
+
+
+def spans(recording, field):
+    """Each segment's start, stop and the given field."""
+    return [(s.start, s.stop, getattr(s, field)) for s in recording.segments]
+
+
 def interleave(samples):
     """Snapshots × (I, Q, I, Q, …)."""
     return np.ascontiguousarray(samples.T, complex).view(float)
@@ -27,17 +51,33 @@ def raw_bytes(samples, dtype):
     pairs = interleave(samples)
     if dtype == "ci16":
         return np.round(pairs * 32768).astype("<i2").tobytes()
+    if dtype == "ci8":
+        return np.round(pairs * 128).astype("i1").tobytes()
+    if dtype == "cf64":
+        return pairs.astype("<f8").tobytes()
     if dtype == "cu8":
         return np.round(pairs * 127.5 + 127.5).astype("u1").tobytes()
     return pairs.astype("<f4").tobytes()
 
 
-def kraken_frame(samples, *, kind=0, bits=32, carrier=433e6, overdrive=0, sync=(1, 1), length=None):
+def kraken_frame(
+    samples,
+    *,
+    kind=0,
+    bits=32,
+    carrier=433e6,
+    overdrive=0,
+    sync=(1, 1),
+    length=None,
+    stamp=1_700_000_000_000,
+    counter=0,
+    rate=1_200_000,
+):
     """A frame by the firmware's C structure, natively aligned, not by the reader's offsets."""
     header = struct.pack(
         "II16sIIIQQQIQIIQIII" + "I" * (32 + 4 + 192 + 1),
-        *(0x2BF7B95A, kind, b"kraken5", 0, len(samples), 0, int(carrier), 2_400_000, 1_200_000),
-        *(samples.shape[1] if length is None else length, 1_700_000_000_000, 0, 0, 0, 3, bits),
+        *(0x2BF7B95A, kind, b"kraken5", 0, len(samples), 0, int(carrier), 2_400_000, rate),
+        *(samples.shape[1] if length is None else length, stamp, 0, counter, 0, 3, bits),
         *(overdrive, *[14] * 32, *sync, 6, 0, *[0] * 192, 7),
     )
     return header + raw_bytes(samples.reshape(1, -1), "cu8" if bits == 8 else "cf32")
@@ -71,6 +111,25 @@ def save_sigmf(base, data, datatype="cf32_le", channels=1, info=None, captures=N
         recording.add_capture(start, dict(capture))
     recording.tofile(base.with_suffix(".sigmf-meta"))
     return recording
+
+
+def write_sigmf(base, samples, captures, **info):
+    """By hand, to set any offset. A key's first _ stands for a colon."""
+
+    def keyed(fields):
+        return {key.replace("_", ":", 1): value for key, value in fields.items()}
+
+    samples = np.atleast_2d(samples)
+    info = {
+        "core_datatype": "cf32_le",
+        "core_num_channels": len(samples),
+        "core_sample_rate": 1000,
+    } | info
+    base.with_suffix(".sigmf-data").write_bytes(raw_bytes(samples, "cf32"))
+    captures = [keyed({"core_sample_start": start} | fields) for start, fields in captures.items()]
+    path = base.with_suffix(".sigmf-meta")
+    path.write_text(json.dumps({"global": keyed(info), "captures": captures}))
+    return path
 
 
 def save_collection(path, names, **fields):

@@ -3,6 +3,7 @@
 import pickle
 import tarfile
 
+import h5py
 import numpy as np
 import pytest
 import scipy.io
@@ -42,10 +43,13 @@ def write_arrays(folder):
     scipy.io.savemat(folder / "v7.mat", {"Y": SCENE.T.astype("c8")}, do_compression=True)
     save_mat73(folder / "v73.mat", Y=SCENE, t=np.arange(200.0)[None])
     save_mat73(folder / "v73-columns.mat", "gzip", Y=SCENE.T.astype("c8"))
+    np.save(folder / "pairs.npy", interleave(SCENE))
+    with h5py.File(folder / "plain.h5", "w") as file:
+        file["run/Y"] = SCENE
 
 
 def write_streams(folder):
-    for dtype in "cf32", "ci16", "cu8":
+    for dtype in "cf64", "cf32", "ci16", "ci8", "cu8":
         (folder / f"all.{dtype}").write_bytes(raw_bytes(SCENE, dtype))
     for sensor, row in enumerate(SCENE):
         row.astype("<c8").tofile(folder / f"ch{sensor}.cfile")
@@ -64,6 +68,7 @@ def write_streams(folder):
         (folder / f"kraken{bits}.iqf").write_bytes(b"".join(frames))
     soundfile.write(folder / "pcm16.wav", np.round(interleave(SCENE) * 2**15).astype("i2"), 48_000)
     soundfile.write(folder / "float.wav", interleave(SCENE), 48_000, "FLOAT", format="RF64")
+    soundfile.write(folder / "pcm24.w64", interleave(SCENE), 48_000, "PCM_24")
     np.savetxt(folder / "numpy.txt", SCENE)
     header = ",".join(f"I{n},Q{n}" for n in range(5))
     np.savetxt(folder / "pairs.csv", interleave(SCENE), delimiter=",", header=header)
@@ -81,8 +86,13 @@ CASES = {
     "v7.mat": ("mat", "c8", SINGLE, {}),
     "v73.mat": ("mat", "c16", DOUBLE, {}),
     "v73-columns.mat": ("mat", "c8", SINGLE, {}),
+    "plain.h5": ("h5", "c16", DOUBLE, {}),
+    "pairs.npy": ("npy", "c16", DOUBLE, {"iq_pairs": True}),
+    "pcm24.w64": ("audio", "c8", INT16, {"iq_pairs": True}),
     "all.cf32": ("raw", "c8", SINGLE, {"channels": 5}),
     "all.ci16": ("raw", "c8", INT16, {"channels": 5}),
+    "all.cf64": ("raw", "c16", DOUBLE, {"channels": 5}),
+    "all.ci8": ("raw", "c8", INT8, {"channels": 5}),
     "all.cu8": ("raw", "c8", INT8, {"channels": 5}),
     "ch?.cfile": ("raw", "c8", SINGLE, {}),
     "all.sigmf-meta": ("sigmf", "c8", SINGLE, {}),
@@ -142,6 +152,13 @@ def test_any_range_is_a_slice_of_the_whole(folder, name):
         assert_array_equal(recording.read(start, stop), whole[:, start:stop], strict=True)
     recording.read()[:] = 0
     assert_array_equal(recording.samples, whole)
+
+
+@every_format
+def test_channels_are_chosen_in_the_order_given(folder, name):
+    chosen = quiet_load(sorted(folder.glob(name)), use_channels=[4, 0, 3], **CASES[name][3])
+    assert_array_equal(chosen.samples, open_case(folder, name).samples[[4, 0, 3]])
+    assert [(segment.start, segment.stop) for segment in chosen.segments] == [(0, 200)]
 
 
 @every_format

@@ -3,6 +3,8 @@
 import pickle
 import subprocess
 import sys
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +13,7 @@ from io_writers import noise, quiet_load, refused, save_mat73
 from numpy.testing import assert_array_equal
 
 from smartdoa._flags import DoaWarning
-from smartdoa.io import load
+from smartdoa.io import Segment, load
 
 
 @pytest.mark.parametrize(
@@ -71,7 +73,12 @@ def test_several_variables_are_listed(tmp_path, name, save):
 
 @pytest.mark.parametrize(
     ("given", "expected"),
-    [([1, 10, 2], [1, 2, 10]), ([10, 2, 1], [10, 2, 1]), ([2, 1, 10], [2, 1, 10])],
+    [
+        ([1, 10, 2], [1, 2, 10]),
+        ([10, 1, 2], [1, 2, 10]),
+        ([10, 2, 1], [10, 2, 1]),
+        ([2, 1, 10], [2, 1, 10]),
+    ],
 )
 def test_only_an_alphabetical_order_of_files_is_changed(tmp_path, given, expected):
     paths = [tmp_path / f"run7_ch{number}.cf32" for number in given]
@@ -104,6 +111,12 @@ def test_files_that_are_not_one_channel_each_are_refused(tmp_path):
         {"offset": "1k"},
         {"sensor_axis": True},
         {"decimal": ";"},
+        {"use_channels": [0, 0]},
+        {"use_channels": [-1]},
+        {"use_channels": []},
+        {"use_channels": 2},
+        {"use_channels": "0,1"},
+        {"use_channels": [[0]]},
     ],
 )
 def test_a_bad_option_is_named(options):
@@ -162,3 +175,41 @@ load("y.mat")
     )
     assert done.stdout == "(4, 28) (4, 50)\n"
     assert "'io' extra" in done.stderr
+
+
+def test_a_channel_that_is_not_there_is_refused(tmp_path):
+    np.save(tmp_path / "y.npy", noise())
+    refused(tmp_path / "y.npy", r"--use-channels\) takes 0 to 3, not 4", use_channels=np.arange(5))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the stored pickle holds a POSIX path")
+def test_a_pickle_from_before_versions_opens_whole(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    values = np.arange(8000, dtype="<f4")
+    values.tofile("capture.cf32")
+    expected = values.view("c8").reshape(-1, 4).T
+    stored = pickle.loads((Path(__file__).parent / "stored/recording_v0.pickle").read_bytes())
+    for recording in stored, pickle.loads(pickle.dumps(stored)):
+        assert_array_equal(
+            recording.samples, expected - expected.mean(axis=1, dtype="c16")[:, None]
+        )
+        assert (recording.carrier, recording.geometry_m) == (433e6, None)
+        assert recording.segments == (Segment(0, 1000, 433e6, 0.0, None),)
+
+
+def test_a_pickle_from_a_later_version_is_refused(tmp_path):
+    np.save(tmp_path / "y.npy", noise())
+    recording = load(tmp_path / "y.npy")
+    state = recording.__getstate__()
+    assert state["version"] == 1
+    with pytest.raises(ValueError, match=r"format 2.*upgrade smartdoa"):
+        recording.__setstate__(state | {"version": 2})
+
+
+def test_warnings_name_the_caller_and_are_not_remembered(tmp_path):
+    with warnings.catch_warnings(record=True, action="default") as caught:
+        for number in range(20):
+            np.save(tmp_path / f"{number}.npy", noise())
+            load(tmp_path / f"{number}.npy", channels=2)
+        assert len(globals().get("__warningregistry__", {})) <= 1
+    assert [warning.filename for warning in caught] == [__file__] * 20

@@ -17,7 +17,7 @@ import numpy as np
 import pytest
 import scipy.io
 import soundfile
-from io_writers import kraken_frame, noise, refused, stamp_mat73
+from io_writers import kraken_frame, noise, quiet_load, refused, stamp_mat73
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's cap on memory")
 
@@ -78,7 +78,7 @@ def false_files():
         "header.npy": (b"\x93NUMPY\2\0\xff\xff\xff\xff{", "not a NumPy array"),
         "shape.npz": (zipped(small, zipfile.ZIP_DEFLATED), "falsely sized"),
         "entry.npz": (with_zip_size(zipped(small, zipfile.ZIP_STORED), 10**7), "falsely sized"),
-        "bomb.npz": (zipped(npy_header((3, 2**20)) + ZEROS * 3, zipfile.ZIP_DEFLATED), "100 to 1"),
+        "bomb.npz": (with_zip_size(zipped(small + ZEROS, zipfile.ZIP_DEFLATED), 2**31), "100 to 1"),
         "hidden.npz": (with_zip_size(zipped(small + ZEROS, zipfile.ZIP_DEFLATED), 192), "CRC"),
         "bzip2.npz": (zipped(small, zipfile.ZIP_BZIP2), "other than deflate"),
         "element.mat": (patched(mat, 132, 2**32 - 8), "falsely sized"),
@@ -99,8 +99,9 @@ def false_files():
         "nested.sigmf-meta": (b"[" * 10**6, "not SigMF metadata"),
         "data.wav": (patched(wav, wav.index(b"data") + 4, 2**31 + 8), "falsely sized"),
         "frame.iqf": (kraken_frame(noise(), length=2**31), "falsely sized"),
-        "lines.csv": (b"1\n" * 2**21, "more lines"),
-        "cells.csv": (b"1," * 2**23, "more cells"),
+        "lines.csv": (b"\n" * 2**21, "no table in its first"),
+        "line.csv": (b"x" * (2**25 + 2**17), "passes 33554432 characters"),
+        "cell.csv": (b"1.5," * 2**16 + b"1" * 2**20, "a cell of over"),
         "words.txt": (b"12\t34 " + b"1\v" * 2**20 + b"x", "not a number"),
         "digits.csv": (b"1" * 10**6 + b"x\n", "not a number"),
         "brackets.csv": (b"(" * 10**5 + b"\n", "no row of numbers"),
@@ -154,6 +155,27 @@ print(json.dumps([recording.n_snapshots, str(block[-1, -1]), peak]))
     (tmp_path / "long.cf32").unlink()
     assert (n_snapshots, last) == (50_000_000, "(1+2j)")
     assert peak_kilobytes < 150_000
+
+
+def test_text_past_the_limit_is_refused_unread(tmp_path):
+    with (tmp_path / "y.csv").open("wb") as file:
+        file.truncate(2**31 + 1)
+    refused(tmp_path / "y.csv", "past the limit of 2147483648 for text: use .npy")
+
+
+@pytest.mark.parametrize("name", ["y.mat", "y.npz", "y73.mat"])
+def test_a_clean_tone_is_no_bomb(tmp_path, name):
+    samples = np.outer([1, 1j] * 4, np.tile([1 + 1j, -1 - 1j], 140_000))
+    if name == "y.mat":
+        scipy.io.savemat(tmp_path / name, {"Y": samples}, do_compression=True)
+    elif name == "y.npz":
+        np.savez_compressed(tmp_path / name, Y=samples)
+    else:
+        with h5py.File(tmp_path / name, "w", userblock_size=512) as file:
+            file.create_dataset("Y", data=samples.T, chunks=(70_000, 8), compression=9)
+        stamp_mat73(tmp_path / name)
+    assert samples.nbytes > max(32 << 20, 100 * (tmp_path / name).stat().st_size)
+    assert np.array_equal(quiet_load(tmp_path / name).read(-999), samples[:, -999:])
 
 
 class LeavesAMark:

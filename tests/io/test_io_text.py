@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from io_writers import quiet_load, refused
+from io_writers import interleave, noise, plane_wave, quiet_load, refused, tone
 from numpy.testing import assert_array_equal
 
 from smartdoa._flags import DoaWarning
@@ -21,6 +21,9 @@ GERMAN = SHEET.replace(",", ";").replace(".", ",")
 
 def each_line(text, pattern):
     return "".join(pattern.format(line, n=n) + "\n" for n, line in enumerate(text.splitlines()))
+
+
+DATED = "when,I0,Q0,I1,Q1\n" + each_line(PAIRS, "2026-03-04 10:00:0{n},{}")
 
 
 def reversed_columns(text):
@@ -82,6 +85,26 @@ SAME = {
     "named snapshots": "t0,t1,t2\n" + ROWS,
     "pandas": ",0,1,2\n" + each_line(ROWS, "{n},{}"),
     "pandas without index": "0,1,2\n" + ROWS,
+    "totals": DATED + "Total,4.25,1.5,-1.875,-5.5\n",
+    "totals over a sample": SHEET + "TOTAL:,1.5,-1.875,-5.5\n",
+    "totals in a code page": (DATED + "Итого,1,2,3,4\n").encode("cp1251"),
+    "statistics": "n,I0,Q0,I1,Q1\n" + each_line(PAIRS, "{n},{}") + "\nMean,1,2,3,4\nCount,3\n",
+    "subtotals": DATED.replace("\n2026-03-04 10:00:02", "\nSubtotal,1,1,1,1\n2026-03-04 10:00:02"),
+    "totals of rows": each_line(ROWS, "ant{n},{}") + "Sum,5.5-2.5j,-0.125+6j,-3-7.5j\n",
+    "closing note": SHEET + "\nExported by the logger\n",
+    "cyrillic labels": each_line(ROWS, "Антенна {n},{}").encode("cp1251"),
+    "one cyrillic letter": each_line(ROWS, "Б{n},{}").encode("cp1251"),
+    "chinese labels": each_line(ROWS, "通道{n},{}").encode("gbk"),
+    "japanese labels": each_line(ROWS, "{n}番目,{}").encode("cp932"),
+    "ordinal labels": "1st," + ROWS.replace("\n", "\n2nd,", 1),
+    "coded labels": each_line(ROWS, "{n}-A,{}"),
+    "numbers among labels": "1," + ROWS.replace("\n", "\n1b,", 1),
+    "coloured labels": each_line(ROWS, "\x1b[32mant{n}\x1b[0m,{}"),
+    "full-width digits": SHEET.replace("-4.5", "－４．５"),
+    "times with another mark": "time\ta\tb\n" + each_line(COLUMNS.replace(",", "\t"), "0,{n}\t{}"),
+    "a time that is missing": "time,a,b\n" + each_line(COLUMNS, "{n},{}").replace("0,", "n/a,", 1),
+    "dates with spaces": "date\ta\tb\n" + each_line(COLUMNS.replace(",", "\t"), "{n} Mar 2024\t{}"),
+    "times as a header": "0.0,0.5,1.0\n" + ROWS,
     "matlab table": "Var1,Var2,Var3\n" + ROWS,
     "r table": '"V1" "V2" "V3"\n' + each_line(ROWS.replace(",", " "), '"{n}" {}'),
 }
@@ -109,7 +132,12 @@ REFUSED = {
     "cut row": (SHEET[:-4], "line 4 ends at column 3"),
     "cut imaginary part": (COLUMNS[:-4], "is cut: line 3"),
     "cut exponent": (("1.50e-03,2.25e-03\n" * 20)[:-2], "is cut: line 20 stops at '2.25e-0'"),
-    "totals": (SHEET + "Total,1,2,3\n", "line 5, column 1: 'Total'"),
+    "note among rows": (SHEET + "paused\n" + PAIRS, "line 5 ends at column 1 with 'paused'"),
+    "failed last row": (ROWS + "lost,lost,lost\n", "line 3, column 1: 'lost'"),
+    "cut after its date": (DATED + "2026-03-0", "line 5 ends at column 1"),
+    "trailing minus": (SHEET.replace("-4.5", "4.5-"), "with a minus in front"),
+    "control in a number": (SHEET.replace("0.125", "0.1\0" + "5") * 3, "line 3, column 3"),
+    "number among labels": (each_line(ROWS * 2, "ant{n},{}").replace("ant2", "1.5"), "line 3"),
     "second header": (SHEET + SHEET, "line 5, column 1: 'I0'"),
     "header only": ("I0,Q0\n", "no row of numbers"),
     "blank": (" \n\n", "no row of numbers"),
@@ -207,3 +235,49 @@ def test_whatever_numpy_writes_is_read_back_exactly(tmp_path_factory, samples, s
     path = tmp_path_factory.getbasetemp() / "numpy.txt"
     np.savetxt(path, samples, delimiter=separator, encoding=encoding)
     assert_array_equal(load(path, sensor_axis=0).samples.view(float), samples.view(float))
+
+
+@pytest.mark.parametrize(
+    ("names", "order"),
+    [
+        ("ant-3,ant-2,ant-1,ant0", [0, 1, 2, 3]),
+        ("ant-2,ant-1,ant0,ant+1", [0, 1, 2, 3]),
+        ("x=-3,x=-2,x=-1,x=-0.5", [0, 1, 2, 3]),
+        ("x=1,x=-1,x=0,x=2", [1, 2, 0, 3]),
+        ("0.0m,0.25m,0.5m,0.75m", [0, 1, 2, 3]),
+        ("-0.3 m,0 m,1 m,0.15 m", [0, 1, 3, 2]),
+        ("ant-1,ant-2,ant-3,ant-4", [0, 1, 2, 3]),
+        ("ant-1,ant-10,ant-2,ant-3", [0, 2, 3, 1]),
+        ("ch-3,ch-2,ch-1,ch-0", [3, 2, 1, 0]),
+        ("rx1.8,rx1.9,rx1.10,rx1.11", [0, 1, 2, 3]),
+        ("ch3,ch1,ch2,ch0", [3, 1, 2, 0]),
+    ],
+)
+def test_signed_and_decimal_numbers_order_the_columns(tmp_path, names, order):
+    samples = noise(4, 20)
+    np.savetxt(tmp_path / "y.csv", samples.T, delimiter=",", header=names, comments="")
+    assert_array_equal(quiet_load(tmp_path / "y.csv").samples, samples[order])
+
+
+def test_a_dash_that_may_be_a_minus_is_warned_of(write):
+    with pytest.warns(DoaWarning, match="may or may not be a minus"):
+        assert_array_equal(load(write("ant-2,ant-1\n" + COLUMNS)).samples, Y)
+
+
+@pytest.mark.parametrize("phase", [-2.5, -1.5, -0.6])
+@pytest.mark.parametrize("names", ["I0,Q0,I1,Q1", "re,im,re,im", "ch0,ch1,ch2,ch3"])
+def test_a_named_column_is_samples_though_it_rises(tmp_path, names, phase):
+    samples = plane_wave(20, tone(40, 0.005) * np.exp(1j * phase), 2, sigma=0)
+    np.savetxt(tmp_path / "y.csv", interleave(samples), delimiter=",", header=names, comments="")
+    assert_array_equal(quiet_load(tmp_path / "y.csv", iq_pairs=True).samples, samples)
+
+
+@pytest.mark.parametrize("statistic", [np.sum, np.mean])
+@pytest.mark.parametrize("label", ["", "Yhteensä"])
+def test_totals_with_no_known_name_show_in_their_values(write, statistic, label):
+    values = interleave(noise(2, 30)).round(4)
+    rows = [[f"s{n}", *row] for n, row in enumerate(values)]
+    rows.append([label, *statistic(values, axis=0).round(4)])
+    text = "name,I0,Q0,I1,Q1\n" + "".join(",".join(map(str, row)) + "\n" for row in rows)
+    with pytest.warns(DoaWarning, match="the last row is the sum or mean"):
+        assert_array_equal(interleave(load(write(text)).samples), values)

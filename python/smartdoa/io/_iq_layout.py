@@ -15,6 +15,9 @@ _MOST_JUDGED_ROWS, _FEWEST_JUDGED, _MOST_JUDGED = 128, 64, 4096
 # The size of a correlation's imaginary part that shows phases between rows. Over the fewest
 # snapshots judged, noise gives about 0.09.
 _PHASED = 0.25
+_CIRCULAR = 0.1
+# The ratio of powers within which channels are alike.
+_ALIKE = 1.5
 # In nats a value. The two readings tie for a tone whose rows are I and Q, up to sampling error.
 _LIKELIER = 0.15
 
@@ -52,7 +55,16 @@ def pair_neighbours(path: Path, source: Source, is_by_rows: bool, options: Optio
     """Neighbouring sensors as I and Q, unless it is plainly neighbouring columns that are."""
     if is_by_rows and source.n_snapshots % 2 == 0:
         is_odd = source.n_sensors % 2 and (source.n_sensors == 1 or options.use_channels is None)
-        if is_odd or source.n_snapshots == 2 or _columns_are_pairs(source):
+        if is_odd or source.n_snapshots == 2:
+            return _pair_in_time(source)
+        verdict = _columns_are_pairs(source)
+        if verdict is not False:
+            taken, other = ("columns", "rows") if verdict else ("rows", "columns")
+            source = source.warning(
+                f"{path}: neighbouring {taken} are taken as I and Q, but it could be the {other}; "
+                "to settle it, save it as complex or with a row for each snapshot"
+            )
+        if verdict:
             return _pair_in_time(source)
     return pair_channels(source, path, options)
 
@@ -75,21 +87,33 @@ def _paired(source: Source, read: Callable[[int, int], Samples]) -> Source:
     )
 
 
-def _columns_are_pairs(source: Source) -> bool:
-    """Whether that reading shows phases between the rows, and is the likelier Gaussian."""
+def _columns_are_pairs(source: Source) -> bool | None:
+    """Whether that reading is the likelier Gaussian; None if the samples cannot tell."""
     length = min(source.n_snapshots, _MOST_JUDGED)
     n_rows = source.n_sensors // 2 * 2
     if n_rows > _MOST_JUDGED_ROWS or length < 2 * max(_FEWEST_JUDGED, n_rows):
         return False
     with np.errstate(all="ignore"):
         values = source.read(0, length)[:n_rows].astype(float)
-        by_columns = np.cov(values[:, 0::2] + 1j * values[:, 1::2])
-        by_rows = np.atleast_2d(np.cov(values[0::2] + 1j * values[1::2]))
-        power = by_columns.trace().real / n_rows
-        if not 0 < power < np.inf:
-            return False
-        gain = _entropy(by_rows / power) - _entropy(by_columns / power)
-        return bool(np.abs(by_columns.imag).max() > _PHASED * power and gain > _LIKELIER)
+        values /= np.sqrt(2 * np.mean(values**2))
+    if not np.isfinite(values).all():
+        return False
+    by_columns, columns_pseudo = _moments(values[:, 0::2] + 1j * values[:, 1::2])
+    by_rows, rows_pseudo = _moments(values[0::2] + 1j * values[1::2])
+    if _entropy(by_rows) - _entropy(by_columns) < _LIKELIER:
+        return False
+    if np.abs(by_columns.imag).max() < _PHASED:
+        # Rows of I and Q that hold BPSK or a carrier pair well by columns too, with unequal powers.
+        powers = by_columns.diagonal().real
+        return None if powers.max() < _ALIKE * powers.min() else False
+    # A tone near a quarter of the rate, in rows, is the same numbers as quarter turns, in columns.
+    return None if rows_pseudo < _CIRCULAR < columns_pseudo - rows_pseudo else True
+
+
+def _moments(samples: Samples) -> tuple[Samples, float]:
+    """The covariance, and the size of the pseudo-covariance, which is 0 for circular signals."""
+    length = samples.shape[1]
+    return samples @ samples.conj().T / length, float(np.abs(samples @ samples.T).max() / length)
 
 
 def _entropy(covariance: Samples) -> float:

@@ -35,8 +35,11 @@ _SAMPLE_SIZES |= {"FLOAT": 4, "DOUBLE": 8}
 _LOSSY = re.compile(r"ADPCM|GSM|G72|VORBIS|OPUS|MPEG")
 # libsndfile reads a cut file as a shorter one, and says so only in its log.
 _LOGGED_CUT = re.compile(
-    r"(?:data|SSND|BODY|Data Size|riff) *: (\d+) \(should be (\d+)\)|[Ss]eems to be .*truncated"
+    r"(?:data|SSND|BODY|Data Size|Data length|riff)[ :]+(\d+) \(?should be (\d+)"
+    r"|[Ss]eems to be .*truncated"
 )
+# Or it does not say, and the length that the header declares is in the log or the header's text.
+_DECLARED_LENGTH = re.compile(r"(?:Frames +:|Cols :|sample_count -i) (\d+)")
 _PIPED_SIZES = range(0x7E000000, 0x80000001)
 _UNKNOWN_LENGTH = 1 << 60
 _WHAT = "a sound file"
@@ -64,7 +67,9 @@ def open_sound(path: Path, options: Options) -> Source:
     else:
         read = _container_reader(path, dtype)
         if not riff:
-            _check_whole(path, log, length, read)
+            _check_whole(path, log, length)
+        if container in ("FLAC", "MP3", "OGG") and length > 0:
+            read(length - 1, length)  # A compressed stream shows that it is cut only at the cut.
     if length <= 0:
         raise refusal(path, "holds no samples")
 
@@ -127,13 +132,15 @@ def _move_to(file: Any, start: int) -> None:
         file.read(min(CHUNK_SAMPLES, start - at), "int16")
 
 
-def _check_whole(path: Path, log: str, length: int, read: _Read) -> None:
-    if length > _UNKNOWN_LENGTH:
+def _check_whole(path: Path, log: str, length: int) -> None:
+    if length > _UNKNOWN_LENGTH or "riff : 0 " in log:  # A piped W64 repeats its header.
         raise refusal(path, "is cut, or was written to a pipe and stores no length: convert it")
     for cut in _LOGGED_CUT.finditer(log):
         declared, present = int(cut[1] or 1), int(cut[2] or 0)
         is_placeholder = declared in _PIPED_SIZES or declared == 2**32 - 1 or declared >= 2**62
         if declared > present and not is_placeholder:
             raise refusal(path, f"is cut or falsely sized ({' '.join(cut[0].split())})")
-    if length > 0:
-        read(length - 1, length)  # A compressed stream shows that it is cut only at the cut.
+    head = Span.whole(path).head(1024).decode("latin-1")
+    lengths = _DECLARED_LENGTH.findall(head if head.startswith("NIST") else log)
+    if lengths and length < int(lengths[-1]) and "SSND" not in log:  # AIFF was judged above.
+        raise refusal(path, f"is cut: it declares {lengths[-1]} samples, but has {length}")

@@ -17,7 +17,7 @@ def parse_clean(
 ) -> tuple[Samples, dict[int, list[str]]] | None:
     """The numbers in `columns`, or in all if that is None, and the other columns' cells."""
     spelt = _as_numpy_spells_it(text, plan)
-    lines = [line for line in (spelt or "").split("\n") if line and not line.isspace()]
+    lines = list(filter(str.strip, (spelt or "").split("\n")))
     if not lines:
         return None
     number = "c16" if plan.is_complex else "f8"
