@@ -164,8 +164,33 @@ def test_an_archive_with_indices_needs_no_collection(named):
 
 
 def test_two_recordings_cannot_be_one_channel(tmp_path):
-    paths = [write_sigmf(tmp_path / n, Y[0], {0: {}}, spatial_channel_index=1) for n in "ab"]
-    refused(paths, "the same spatial:channel_index, 1")
+    def indexed(*places):
+        return [
+            write_sigmf(tmp_path / name, row, {0: {}}, spatial_channel_index=place)
+            for name, row, place in zip("abc", Y, places, strict=True)
+        ]
+
+    refused(indexed(0, 1, 1), "the same spatial:channel_index, 1")
+    with pytest.warns(DoaWarning, match="every recording has spatial:channel_index 0"):
+        assert_array_equal(load(indexed(0, 0, 0)).samples, Y)
+
+
+def test_only_an_index_makes_one_array_of_multichannel_recordings(tmp_path):
+    refused([write_sigmf(tmp_path / name, Y, {0: {}}) for name in "ab"], "one channel each")
+    paths = [
+        write_sigmf(tmp_path / "a", Y[2], {0: {}}, spatial_channel_index=2),
+        write_sigmf(tmp_path / "b", Y[:2], {0: {}}, spatial_channel_index=0),
+    ]
+    assert_array_equal(quiet_load(paths).samples, Y)
+
+
+def test_one_channels_rate_times_them_all(tmp_path):
+    captures = {0: {}, 1000: {"core_global_index": 4000}}
+    paths = [
+        write_sigmf(tmp_path / name, Y[0], captures, core_sample_rate=rate)
+        for name, rate in [("a", None), ("b", 1000)]
+    ]
+    assert spans(quiet_load(paths), "time") == [(0, 1000, 0), (1000, 3000, 4)]
 
 
 @pytest.mark.parametrize("origin", [0, 2**60 + 1])

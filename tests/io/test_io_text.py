@@ -105,6 +105,14 @@ SAME = {
     "a time that is missing": "time,a,b\n" + each_line(COLUMNS, "{n},{}").replace("0,", "n/a,", 1),
     "dates with spaces": "date\ta\tb\n" + each_line(COLUMNS.replace(",", "\t"), "{n} Mar 2024\t{}"),
     "times as a header": "0.0,0.5,1.0\n" + ROWS,
+    "statistics in any language": each_line(SHEET, "{n},{}").replace("0,I0", "t,I0")
+    + "Yhteensä,1,2,3,4\nKeskiarvo,1,1,1,1\n",
+    "a rule above the totals": DATED + "------\nTotal,1,2,3,4\n",
+    "labels of any form": "label,a,b\nx7,"
+    + COLUMNS.replace("\n", "\n5e3,", 1).replace("\n3", "\n9%,3"),
+    "rows out of order": "".join(reversed(each_line(ROWS, "ant{n},{}").splitlines(True))),
+    "sensors out of order": "sensor,s0,s1,s2\n"
+    + "".join(reversed(each_line(ROWS, "{n},{}").splitlines(True))),
     "matlab table": "Var1,Var2,Var3\n" + ROWS,
     "r table": '"V1" "V2" "V3"\n' + each_line(ROWS.replace(",", " "), '"{n}" {}'),
 }

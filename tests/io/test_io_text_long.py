@@ -25,7 +25,7 @@ def labelled(lines, pattern):
 CLEAN = {
     "columns": [HEADER, *PAIRS],
     "dated": ["when," + HEADER, *labelled(PAIRS, "2026-03-04 10:00:00.{n:06},{}")],
-    "indexed": ["index," + HEADER, *labelled(PAIRS, "{n},{}"), "Total,1,2,3,4"],
+    "indexed": ["index," + HEADER, *labelled(PAIRS, "{n},{}"), "Summa summarum,1.5,2.5,3,4"],
     "quoted": [HEADER, *labelled((line.replace(",", '","') for line in PAIRS), '"{}"')],
     "margins": labelled([HEADER, *PAIRS], ",{},"),
     "decimal commas": [line.replace(",", ";").replace(".", ",") for line in [HEADER, *PAIRS]],

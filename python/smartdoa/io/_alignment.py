@@ -4,6 +4,7 @@ A shift of one sample between channels turns a signal's phase, and so gives a wr
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -40,8 +41,10 @@ def align(
     skew, culprit = _clock_skew(overlaps)
     is_moved = False
     if rate and skew > max(0.5 / rate, _HOST_CLOCK_ERROR if is_counted else 0):
-        timed = _intersect(_ticks_from_clocks(timelines, rate), rate)
-        if by_clock and not is_counted and timed:
+        renumbered = _ticks_from_clocks(timelines, rate)
+        is_ordered = all(a.tick + a.length <= b.tick for r in renumbered for a, b in pairwise(r))
+        timed = _intersect(renumbered, rate)
+        if by_clock and not is_counted and is_ordered and timed:
             # A recorder may stamp each file as it opens it. The samples then contradict the clocks.
             gain = _coherence(parts, overlaps[-1]) - _coherence(parts, timed[-1])
             is_moved = gain < _CLEARLY_MORE_COHERENT

@@ -20,16 +20,19 @@ def one_file_a_sensor(paths: Sequence[Path], parts: Sequence[Source], options: O
         )
     for path, part in zip(paths, parts, strict=True):
         if part.n_sensors != 1:
-            pair = part.n_sensors == 2 and not part.is_complex
-            raise refusal(
-                path,
-                f"has {part.n_sensors} channels, but several files are one channel each: give one "
-                "file at a time"
-                + (f", or {option('iq_pairs')} if they are I and Q" if pair else ""),
-            )
+            raise not_one_channel(path, part)
     names = ", ".join(path.name for path in paths)
     layout = f"one file a sensor, in the order {names} ({parts[0].layout})"
     return replace(stack(parts, paths, options), layout=layout)
+
+
+def not_one_channel(path: Path, part: Source) -> ValueError:
+    is_pair = part.n_sensors == 2 and not part.is_complex
+    return refusal(
+        path,
+        f"has {part.n_sensors} channels, but several files are one channel each: give one file at "
+        "a time" + (f", or {option('iq_pairs')} if they are I and Q" if is_pair else ""),
+    )
 
 
 def stack(
@@ -46,12 +49,13 @@ def stack(
     overlaps, warnings = align(parts, paths, rate, by_clock)
     # One carrier that is given replaces the files', but cannot stand for several retunes.
     is_replaced = options.frequency and all(len(part.carriers) < 2 for part in parts)
+    timed = next((n for n, part in enumerate(parts) if part.sample_rate), 0)
     runs, start = [], 0
     for overlap in overlaps:
         carriers = [run.carrier for run in overlap]
         carrier = None if is_replaced else _agreed("frequency", carriers, paths)
         clock = next((run.clock for run in overlap if run.clock is not None), None)
-        runs.append(overlap[0]._replace(start=start, carrier=carrier, clock=clock))
+        runs.append(overlap[timed]._replace(start=start, carrier=carrier, clock=clock))
         start += overlap[0].length
 
     def open_overlap(index: int) -> Source:

@@ -34,6 +34,7 @@ _RECONCILED = {
     ("h5", "mat"): "mat",
 }
 _SPREADSHEETS = ".xlsx", ".xlsm", ".xls", ".ods"
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x1f]")
 _PLAIN_TEXT = re.compile(rb"[\t\r\n -~]*")
 
 
@@ -103,5 +104,7 @@ def _is_text(head: bytes) -> bool:
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         head = head.decode("utf-16", "replace").encode()
     plain = sum(map(len, _PLAIN_TEXT.findall(head)))
+    if b"\n" in head and not _CONTROL.search(head):
+        plain = len(head)  # Its labels may be in any alphabet.
     digits = sum(map(head.count, b"0123456789"))
     return len(head) >= 16 and plain >= 0.95 * len(head) and digits >= 0.2 * len(head)

@@ -13,6 +13,7 @@ _QUADRATURE = {"q", "im", "imag", "imaginary", "quadrature"}
 _TIME = {"t", "n", "no", "id", "idx", "index", "time", "timestamp", "date", "datetime", "sample"}
 _TIME |= {"snapshot", "second", "seconds", "row", "unnamed"}
 _SENSOR = {"sensor", "antenna", "ant", "channel", "ch", "element", "mic", "microphone", "rx"}
+_NOTES = {"label", "name", "note", "comment", "remark", "tag", "description"}
 # What pandas, MATLAB, R and spreadsheets call a column that was given no name.
 _AUTOMATIC = {"var", "v", "x", "col", "column"}
 
@@ -33,6 +34,15 @@ def names_sensor_labels(name: str) -> bool:
     """Whether the column so named lists the sensors, one to a row."""
     tokens = _tokens(name)
     return len(tokens) == 1 and tokens[0] in _SENSOR
+
+
+def names_notes(name: str) -> bool:
+    """Whether the column so named holds labels or remarks, whatever they look like."""
+    return name.lower().removesuffix("s") in _NOTES
+
+
+def names_sensor(name: str) -> bool:
+    return bool(_SENSOR.intersection(_tokens(name)))
 
 
 def names_samples(name: str, names: list[str]) -> bool:

@@ -20,7 +20,7 @@ _VERSION = 7
 _DATA_FRAME = 0
 _CODINGS = {32: CF32, 8: CU8}
 # The stamp is the host's clock when a USB transfer ended, so it wanders by some milliseconds.
-_STAMP_JITTER = 0.05
+_STAMP_JITTER, _LONGEST_STALL = 0.05, 1.0
 
 
 class FrameHeader(NamedTuple):
@@ -81,7 +81,8 @@ class FrameHeader(NamedTuple):
             return True
         duration = earlier.length / earlier.sample_rate
         pause = (self.clock - earlier.clock) / 1e9 - duration
-        return abs(pause) <= max(duration / 2, _STAMP_JITTER)
+        # After a stamp that was late, the next few seem early, which is no gap.
+        return -duration - _LONGEST_STALL <= pause <= max(duration / 2, _STAMP_JITTER)
 
 
 def parse_header(data: bytes) -> FrameHeader:

@@ -14,7 +14,7 @@ _FEWEST_SNAPSHOTS, _MOST_SNAPSHOTS = 64, 2048
 # In units of 1 / √snapshots, which is the rms correlation of independent channels.
 _COHERENT, _ALIKE = 4.0, 5.0
 # Ratios of two coherences, and of a line's share of the power to a coherence.
-_MORE_COHERENT, _AS_COHERENT, _MOSTLY_TONE = 2.5, 0.97, 0.9
+_MORE_COHERENT, _AS_COHERENT, _MOSTLY_TONE = 2.5, 0.97, 0.85
 # Samples averaged on each side of a seam: few for a modulated signal, many for a weak tone.
 _SEAM_WIDTHS = 1, 8, 64
 _N_CONTROLS = 16

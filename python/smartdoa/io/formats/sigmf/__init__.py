@@ -41,16 +41,18 @@ def open_sigmf(paths: Sequence[Path], options: Options) -> Source:
         if path.suffix != _COLLECTION and path.with_suffix("") not in covered
         for entry in _entries(path)
     ]
+    collections = [path for path in paths if path.suffix == _COLLECTION]
+    if len(collections) > 1:
+        raise refusal(collections[1], "is a second collection: give one at a time")
     streams, n_before = [], 0
     for entry in entries:
         streams.append(_open_entry(entry, n_before, options))
         n_before += streams[-1].source.n_sensors
 
-    is_one_array = len(paths) == 1 or bool(listed)
-    if options.iq_pairs and not is_one_array:
-        streams = [s._replace(source=pair_channels(s.source, s.path, options)) for s in streams]
-    source = join_streams(streams, "a collection" if is_one_array else "recordings", options)
-    return pair_channels(source, paths[0], options) if options.iq_pairs and is_one_array else source
+    # Recordings that nothing ties together may be separate captures.
+    is_one_array = len({entry.path for entry in entries}) == 1
+    source = join_streams(streams, is_one_array, options)
+    return pair_channels(source, paths[0], options) if options.iq_pairs else source
 
 
 def _entries(path: Path) -> list[_Entry]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from smartdoa.io._binary import Span
 from smartdoa.io._errors import parsing, quoted, refusal
 
-_MAX_BYTES = 16 << 20
+_MAX_BYTES = 128 << 20
 _LARGEST_NUMBER = 1e30
 
 _T = TypeVar("_T")

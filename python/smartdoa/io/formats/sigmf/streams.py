@@ -7,7 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from smartdoa.io._channels import stack
+from smartdoa.io._channels import not_one_channel, stack
 from smartdoa.io._errors import quoted, refusal
 from smartdoa.io._options import Options
 from smartdoa.io._source import Source, chain
@@ -22,11 +22,13 @@ class Stream(NamedTuple):
     source: Source
 
 
-def join_streams(streams: Sequence[Stream], what: str, options: Options) -> Source:
+def join_streams(streams: Sequence[Stream], is_one_array: bool, options: Options) -> Source:
     if len(streams) == 1:
         return streams[0].source
     if all(s.place is None and s.source.n_sensors > 1 for s in streams) and _are_parts(streams):
         return _in_time(streams).source
+    if not is_one_array:
+        streams = _loose(streams, options)
 
     places: dict[int, list[Stream]] = defaultdict(list)
     n_before = 0
@@ -54,7 +56,24 @@ def join_streams(streams: Sequence[Stream], what: str, options: Options) -> Sour
             )
             break
     order = ", ".join(stream.path.name for stream in ordered)
+    what = "a collection" if is_one_array else "one array"
     return replace(source, layout=f"{what}, in the order {order} ({sources[0].layout})")
+
+
+def _loose(streams: Sequence[Stream], options: Options) -> Sequence[Stream]:
+    """Recordings that were given one by one. With no index of their own, each is one sensor."""
+    first, *others = streams
+    is_shared = first.place is not None and all(s.place == first.place for s in others)
+    if is_shared and not _are_parts(streams):
+        source = first.source.warning(
+            f"{first.path}: every recording has spatial:channel_index {first.place}, so they are "
+            "taken in the order given"
+        )
+        streams = [s._replace(place=None) for s in (first._replace(source=source), *others)]
+    for path, place, source in streams:
+        if place is None and source.n_sensors > (2 if options.iq_pairs else 1):
+            raise not_one_channel(path, source)
+    return streams
 
 
 def _ticks(stream: Stream) -> tuple[int, int]:

@@ -17,7 +17,7 @@ from smartdoa.io._binary import Span
 from smartdoa.io._errors import refusal
 
 # The least and the most: programs round these down to whole frames, or take off their header.
-_PLACEHOLDERS = (0x7FFEF000, 0x80000000), (0xFFFFF000, 0xFFFFFFFF)
+_PLACEHOLDERS = (0x7FFEF000, 0x80000000), (0xFFFFF000, 0xFFFFFFFF), (2**63 - 1, 2**64 - 1)
 _MAX_CHUNKS = 1000
 _MAX_NOTE = 1 << 16
 _CHUNK_NAME = re.compile(rb"[A-Za-z0-9_][A-Za-z0-9_ ]{3}")

@@ -1,6 +1,7 @@
 """Delimited text. The start of a file gives a plan, by which all of it is parsed into a table."""
 
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,13 @@ import numpy as np
 from smartdoa.io._channels import as_complex
 from smartdoa.io._errors import quoted
 from smartdoa.io._layout import Variable, arrange
-from smartdoa.io._names import names_sensor_labels, numbered_order, odd_name, sensor_axis_of
+from smartdoa.io._names import (
+    names_sensor,
+    names_sensor_labels,
+    numbered_order,
+    odd_name,
+    sensor_axis_of,
+)
 from smartdoa.io._options import Options
 from smartdoa.io._source import Samples, Source
 from smartdoa.io.formats.text.columns import (
@@ -39,26 +46,41 @@ def open_text(path: Path, options: Options) -> Source:
 
     if odd := odd_name(names):
         warnings.append(f"{path}: {quoted(odd)} is read as samples, though named unlike the rest")
-    order = numbered_order(names)
-    if order is None:
-        warnings.append(
-            f"{path}: the dash in {quoted(names[0])} may or may not be a minus, so the columns "
-            "are kept in the file's order; if that is reversed, the angles are mirrored"
-        )
-    elif order != sorted(order):
+    if order := _new_order(path, names, "columns", notes, warnings):
         parts = parts[order]
-        notes.append("columns put in the order of their numbers")
 
     axis = sensor_axis_of(names)
     first_name = table.labels[0][0] if 0 in table.labels else next(iter(table.names), "")
-    if left_out and names_sensor_labels(first_name):
-        axis = 0
+    lists_sensors = left_out and names_sensor_labels(first_name)
+    axis = 0 if lists_sensors else axis
     # A lone column is a vector, whatever it is called.
     if options.sensor_axis is None and axis is not None and len(parts) > 1:
         options = replace(options, sensor_axis=axis)
         notes.insert(0, "as the header says")
     source = _arranged(path, table, n_rows, parts, replace(options, iq_pairs=False))
+    has_row_names = lists_sensors or (0 in table.labels and names_sensor(table.labels[0][1]))
+    if has_row_names and source.n_sensors == n_rows and options.sensor_axis not in (1, -1):
+        row_names = list(islice(table.first_cells(), n_rows))
+        if order := _new_order(path, row_names, "rows", notes, warnings):
+            unordered = source.read
+            source = replace(source, read=lambda start, stop: unordered(start, stop)[order])
     return replace(source, layout=", ".join([source.layout, *notes]), warnings=tuple(warnings))
+
+
+def _new_order(
+    path: Path, names: list[str], what: str, notes: list[str], warnings: list[str]
+) -> list[int]:
+    """The order that the numbers in `names` give, if it is not the file's. It says what it did."""
+    order = numbered_order(names)
+    if order is None:
+        warnings.append(
+            f"{path}: the dash in {quoted(names[0])} may or may not be a minus, so the {what} "
+            "are kept in the file's order; if that is reversed, the angles are mirrored"
+        )
+    elif order != sorted(order):
+        notes.append(f"{what} put in the order of their numbers")
+        return order
+    return []
 
 
 def _find_samples(path: Path, table: Table, options: Options) -> tuple[int, Samples, list[str]]:

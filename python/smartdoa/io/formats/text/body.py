@@ -1,5 +1,6 @@
 """The rows of a table, from the first that holds samples to the end of the file."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +18,7 @@ from smartdoa.io.formats.text.numbers import is_number, parse_number
 from smartdoa.io.formats.text.survey import Plan, decimal_of
 
 _LAST_LINES = 50
+_RULE = re.compile(r"[-=_*]{3,}")
 
 
 class ComplexFound(Exception):
@@ -56,11 +58,14 @@ class Body:
             distinct = {cell.strip() for cell in set(cells)} - {""}
             if distinct and column not in self.labels:
                 return None
-            if column in self.plan.times and all(cell[0] in "0123456789-" for cell in distinct):
+            is_free = column in self.plan.free
+            if is_free and all(cell[0] in "0123456789-" for cell in distinct):
                 continue
-            if column in self.plan.dates and all(map(is_date, distinct)):
+            if column in self.plan.times and all(map(is_date, distinct)):
                 continue
-            if any(is_number(c) or is_comment(c) or self._is_summary(column, c) for c in distinct):
+            if any(is_comment(cell) or self._is_summary(column, cell) for cell in distinct):
+                return None
+            if not is_free and any(map(is_number, distinct)):
                 return None
         return values
 
@@ -94,6 +99,8 @@ class Body:
         return True
 
     def _is_note(self, row: Row, filled: list[str]) -> bool:
+        if len(filled) == 1 and _RULE.fullmatch(filled[0]):
+            return True
         is_cut_row = bool(self.labels) and not any(char.isspace() for char in filled[0])
         is_prose = is_label(filled[0]) and not resembles_number(filled[0])
         return is_prose and not is_date(filled[0]) and not (is_cut_row and filled[0][-1].isdigit())
@@ -108,15 +115,15 @@ class Body:
         return found
 
     def _is_summary(self, column: int, cell: str) -> bool:
-        """Among dates, any word names a summary, whatever its language or encoding."""
-        if column == 0 and column in self.plan.dates:
+        """Among times, any word names a summary, whatever its language or encoding."""
+        if column == 0 and column in self.plan.times:
             return is_label(cell) and not any(map(str.isdigit, cell))
         return column <= self.plan.columns[0] and names_summary(cell)
 
     def check_label(self, row: Row, column: int, first_column: int = 0) -> None:
         """A column of labels may hold anything but a sample, which would show a shifted row."""
         cell = row.cells[column - first_column]
-        if not cell or column in self.plan.times:
+        if not cell or column in self.plan.free:
             return
         if column in self.plan.named_rows and cell.isdigit():
             return

@@ -7,7 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from smartdoa.io._errors import option, quoted, refusal
-from smartdoa.io._names import iq_columns, names_samples, names_sensor_labels, names_time
+from smartdoa.io._names import (
+    iq_columns,
+    names_notes,
+    names_samples,
+    names_sensor_labels,
+    names_time,
+)
 from smartdoa.io._options import Options
 from smartdoa.io._source import Samples
 from smartdoa.io.formats.text.profile import SHORTEST_RAMP, Profile
@@ -21,7 +27,7 @@ def named_columns(path: Path, table: Table, profile: Profile) -> tuple[Samples, 
     warnings = [
         f"{path}: column {column + 1} holds words, not numbers, and is left out"
         for column, (name, cell) in table.labels.items()
-        if (column or _MEASUREMENT.fullmatch(cell)) and not names_time(name)
+        if (column or _MEASUREMENT.fullmatch(cell)) and not (names_time(name) or names_notes(name))
     ][:1]
     names, is_kept = table.names, np.ones(table.n_columns, bool)
     for column, name in enumerate(names):

@@ -11,10 +11,10 @@ _DATE_OR_TIME = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(?![\d.,])|\[?\d{1,2}:\d\d|\[\d{4}-\d\d-\d\d"
     r"|\d{1,2}\.?[ -][^\W\d]{3,9}\.?[ -]\d\d"
 )
-# 2nd, 3-A, 0.25 m or 1_2. What a number leaves when it is cut, such as 1e or 1-2, is not one.
+# 2nd, 3-A, 0.25 m or 1_2. A damaged number can look the same, but then stands among numbers.
 _NUMBERED = re.compile(
     r"[-+(\[]?[0-9]{1,20}+(?:[.,][0-9]{1,20}+)?+"
-    r"(?:[-_ .:)\]/]{0,3}+(?![ed][-+]?[0-9]*+$|[ed][-+]?[0-9]|[ij]$)(?:[^\W\d_]|[^\0-\x7f])"
+    r"(?:[-_ .:)\]/]{0,3}+(?![ed][-+]|[ij]$)(?:[^\W\d_]|[^\0-\x7f]|%)"
     r"|(?:[_/][0-9]++)++$|-[0-9]++$)",
     re.IGNORECASE,
 )

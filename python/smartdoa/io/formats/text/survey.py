@@ -7,7 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from smartdoa.io._errors import refusal
-from smartdoa.io._names import could_name_column, iq_columns, names_time
+from smartdoa.io._names import could_name_column, iq_columns, names_notes, names_time
 from smartdoa.io._options import Options
 from smartdoa.io.formats.text.cells import SPACE, Row, choose_separator, is_comment, split_rows
 from smartdoa.io.formats.text.checks import (
@@ -51,9 +51,10 @@ class Plan:
     header: Row | None
     labels: dict[int, str]
     """A cell from each column of words or dates."""
+    free: frozenset[int]
+    """The columns named as a time, an index or notes. They count as labels, of any form."""
     times: frozenset[int]
-    """The columns named as a time or index. They count as labels, so their form is free."""
-    dates: frozenset[int]
+    """The columns of dates, times or indices."""
     named_rows: frozenset[int]
     """The columns of labels among which a whole number is only another label."""
 
@@ -67,9 +68,9 @@ def survey(path: Path, options: Options) -> Plan:
     header = _find_header(above, columns, max(len(row.cells) for row in body), separator)
     if not header and _begins_with_numbered_header(body, columns):
         header = body.pop(0)
-    times = [] if is_wide or not header else _time_columns(header, body, columns)
-    if header and times:
-        columns = tuple(column for column in columns if column not in times)
+    free = [] if is_wide or not header else _free_columns(header, body, columns)
+    if header and free:
+        columns = tuple(column for column in columns if column not in free)
         body = _find_body([row for row in plain if row.line > header.line], columns)
         above = [row for row in above if row.line < body[0].line]
     first_line = body[0].line
@@ -99,9 +100,10 @@ def survey(path: Path, options: Options) -> Plan:
         first_line=first_line,
         columns=columns,
         header=header,
-        labels=dict.fromkeys(times, "") | {column: found[0] for column, found in labels.items()},
-        times=frozenset(times),
-        dates=frozenset(n for n, found in labels.items() if _are_mostly_dates(found)) - set(times),
+        labels=dict.fromkeys(free, "") | {column: found[0] for column, found in labels.items()},
+        free=frozenset(free),
+        times=frozenset(n for n, found in labels.items() if n not in free and _are_dates(found))
+        | {n for n in free if names_time(names[n])},
         named_rows=frozenset(n for n, found in labels.items() if _are_plain_labels(found)),
     )
 
@@ -195,13 +197,19 @@ def _find_body(rows: list[Row], columns: tuple[int, ...]) -> list[Row]:
     return rows[first:]
 
 
-def _time_columns(header: Row, body: list[Row], columns: tuple[int, ...]) -> list[int]:
-    def is_real(column: int) -> bool:
-        cells = (row.cells[column] for row in body if column < len(row.cells))
-        return not any(is_complex(cell) and is_number(cell) for cell in cells)
+def _free_columns(header: Row, body: list[Row], columns: tuple[int, ...]) -> list[int]:
+    def is_free(column: int, name: str) -> bool:
+        cells = [row.cells[column] for row in body if column < len(row.cells)]
+        numbers = [cell for cell in cells if is_number(cell)]
+        is_time = names_time(name) and 2 * len(numbers) > len(cells)
+        return (is_time or names_notes(name)) and not any(map(is_complex, numbers))
 
-    times = [column for column in columns if names_time(header.cells[column]) and is_real(column)]
-    return times if len(times) < len(columns) else []
+    free = [
+        column
+        for column, name in enumerate(header.cells)
+        if (names_time(name) or names_notes(name)) and is_free(column, name)
+    ]
+    return free if set(columns) - set(free) else []
 
 
 def _begins_with_numbered_header(body: list[Row], columns: tuple[int, ...]) -> bool:
@@ -231,7 +239,7 @@ def _label_columns(body: list[Row], columns: tuple[int, ...]) -> dict[int, list[
     return labels
 
 
-def _are_mostly_dates(labels: list[str]) -> bool:
+def _are_dates(labels: list[str]) -> bool:
     return 2 * sum(map(is_date, labels)) > len(labels)
 
 

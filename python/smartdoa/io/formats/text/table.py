@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
@@ -14,13 +15,14 @@ from smartdoa.io._options import Options
 from smartdoa.io._source import Samples
 from smartdoa.io.formats.text.body import Body, ComplexFound
 from smartdoa.io.formats.text.cells import split_rows
-from smartdoa.io.formats.text.lines import whole_lines
+from smartdoa.io.formats.text.lines import read_pieces, whole_lines
 from smartdoa.io.formats.text.survey import Plan, survey
 from smartdoa.io.formats.text.wide import WideBody
 
 _MOST_BYTES_HELD = 8 << 20
 # Rows up to this long are read whole, which is cheaper than a seek for each.
 _SHORT_ROW = 1 << 14
+_LONGEST_LABEL = 256
 
 _Read = Callable[[int, int, int, int], Samples]
 
@@ -37,6 +39,8 @@ class Table:
     labels: dict[int, tuple[str, str]]
     """Each column of words or dates, by its place in the file: its name, and one of its cells."""
     notes: list[str]
+    first_cells: Callable[[], Iterator[str]]
+    """The first cell of each row, read afresh from the file."""
 
 
 def read_table(path: Path, options: Options) -> Table:
@@ -69,9 +73,19 @@ def _parse(path: Path, plan: Plan) -> Table:
     read = from_file if span else _from_memory(np.frombuffer(held, dtype).reshape(-1, body.width))
     header = _whole_header(path, plan, body) if plan.is_wide else plan.header and plan.header.cells
     names, labels = _assign_names(path, header or [], plan, body)
-    return Table(
-        size // row_size, body.width, plan.is_complex, read, names, labels, sorted(body.notes)
-    )
+    first_cells = partial(_first_cells, path, plan, body)
+    shape = size // row_size, body.width
+    return Table(*shape, plan.is_complex, read, names, labels, sorted(body.notes), first_cells)
+
+
+def _first_cells(path: Path, plan: Plan, body: Body) -> Iterator[str]:
+    begun = plan.first_line - 1
+    for piece in read_pieces(path, plan.encoding):
+        starts = [line[:_LONGEST_LABEL] for line in piece.text.split("\n")]
+        for row in split_rows(starts, plan.separator, piece.line):
+            if row.line > begun and not (row.is_comment or body.is_summary(row)):
+                yield row.cells[0]
+        begun = max(begun, piece.line + len(starts) - 1)
 
 
 def _hold(blocks: Iterator[bytes]) -> tuple[bytes, bool]:
