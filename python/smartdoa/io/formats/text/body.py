@@ -12,7 +12,13 @@ from smartdoa.io._source import Samples
 from smartdoa.io.formats.text.cells import Row, is_comment, split_rows
 from smartdoa.io.formats.text.checks import check_not_cut, not_a_number, resembles_number, too_short
 from smartdoa.io.formats.text.fast import parse_clean
-from smartdoa.io.formats.text.labels import is_date, is_label, names_summary
+from smartdoa.io.formats.text.labels import (
+    could_be_label,
+    is_date,
+    is_label,
+    is_wording,
+    names_summary,
+)
 from smartdoa.io.formats.text.lines import Piece, whole_lines
 from smartdoa.io.formats.text.numbers import is_number, parse_number
 from smartdoa.io.formats.text.survey import Plan, decimal_of
@@ -65,7 +71,7 @@ class Body:
                 continue
             if any(is_comment(cell) or self._is_summary(column, cell) for cell in distinct):
                 return None
-            if not is_free and any(map(is_number, distinct)):
+            if not is_free and not all(map(could_be_label, distinct)):
                 return None
         return values
 
@@ -117,11 +123,10 @@ class Body:
     def _is_summary(self, column: int, cell: str) -> bool:
         """Among times, any word names a summary, whatever its language or encoding."""
         if column == 0 and column in self.plan.times:
-            return is_label(cell) and not any(map(str.isdigit, cell))
+            return is_wording(cell)
         return column <= self.plan.columns[0] and names_summary(cell)
 
     def check_label(self, row: Row, column: int, first_column: int = 0) -> None:
-        """A column of labels may hold anything but a sample, which would show a shifted row."""
         cell = row.cells[column - first_column]
         if not cell or column in self.plan.free:
             return
@@ -133,7 +138,7 @@ class Body:
                 f"line {row.line} has a number in column {column + 1}, {quoted(cell)}, where other "
                 "rows have none: a cell is missing, damaged or extra",
             )
-        if column not in self.labels and not is_label(cell):
+        if not (could_be_label if column in self.labels else is_label)(cell):
             raise not_a_number(self.path, row, column - first_column, first_column)
         self.labels.add(column)
 

@@ -10,6 +10,7 @@ from smartdoa.io.formats.text.labels import UNDECODED, is_date, is_missing
 from smartdoa.io.formats.text.numbers import is_complex, is_integer, is_number
 
 _STARTS_AS_NUMBER = re.compile(r"\W{0,3}[0-9]")
+_COMPLEX = re.compile(r"[0-9][-+][0-9.]{1,30}+[ij]\b")
 # This many numbers would not all have the same length unless written in a fixed format.
 _FIXED_FORM = 30
 
@@ -27,7 +28,8 @@ def check_is_title(path: Path, row: Row, columns: Sequence[int]) -> None:
     if len(cells) == len(columns) and 2 * count >= len(cells):
         faults = (column for column in columns if not is_number(cells[column]))
         raise not_a_number(path, row, next(faults, columns[0]))
-    if 2 * count > max(len(cells), 2) or (count and all(map(is_number, row.cells))):
+    is_bare = count and all(map(is_number, row.cells))
+    if 2 * count > max(len(cells), 2) or is_bare or any(map(_COMPLEX.search, row.cells)):
         raise too_short(path, row, columns[-1] + 1)
 
 

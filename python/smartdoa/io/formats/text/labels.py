@@ -13,11 +13,14 @@ _DATE_OR_TIME = re.compile(
 )
 # 2nd, 3-A, 0.25 m or 1_2. A damaged number can look the same, but then stands among numbers.
 _NUMBERED = re.compile(
-    r"[-+(\[]?[0-9]{1,20}+(?:[.,][0-9]{1,20}+)?+"
-    r"(?:[-_ .:)\]/]{0,3}+(?![ed][-+]|[ij]$)(?:[^\W\d_]|[^\0-\x7f]|%)"
-    r"|(?:[_/][0-9]++)++$|-[0-9]++$)",
+    r"[-+(\[]?[0-9]{1,20}+"
+    r"(?:[-_ .:)\]/]{0,3}+(?![ed][-+]|[ij]\b)(?:[^\W\d_]|[^\0-\x7f]|%)(?!.*[0-9](?:\.[0-9]|[ij]))"
+    r"|(?:[_/][0-9]++)++$|-[0-9]++$"
+    r"|[.,][0-9]{1,20}+ ?(?![ed]$|[ij]$)(?:[^\W\d_]|[^\0-\x7f]|[%/])++$)",
     re.IGNORECASE,
 )
+_PART_OF_SAMPLE = re.compile(r"[0-9](?:[.,][0-9]|[ij]\b)")
+_WORDS = re.compile(r"(?:[^\W\d_]|[^\0-\x7f]){2}\D*")
 _WORD_AFTER_SYMBOL = re.compile(r"[_(\[<@'*]{1,3}+[^\W\d_]{2}")
 # One character before or within a number with a fraction is more likely a sign or a space.
 _SYMBOL_IN_NUMBER = re.compile(r"[^\0-\x7f] ?[-+]?[0-9]*+[.,][0-9]|[-+]?[0-9]++[^\0-\x7f][0-9]{3}")
@@ -40,6 +43,15 @@ def is_label(cell: str) -> bool:
     if _SYMBOL_IN_NUMBER.match(cell):
         return False
     return bool(not cell[0].isascii() or _NUMBERED.match(cell) or _WORD_AFTER_SYMBOL.match(cell))
+
+
+def could_be_label(cell: str) -> bool:
+    """Whether `cell` may stand among labels. A sample there, even damaged, shows a faulty row."""
+    return is_label(cell) or not (is_number(cell) or _PART_OF_SAMPLE.search(cell))
+
+
+def is_wording(cell: str) -> bool:
+    return bool(_WORDS.fullmatch(cell)) and is_label(cell)
 
 
 def is_date(cell: str) -> bool:

@@ -66,9 +66,15 @@ def survey(path: Path, options: Options) -> Plan:
     body = _find_body(plain, columns)
     above = [row for row in rows if row.line < body[0].line]
     header = _find_header(above, columns, max(len(row.cells) for row in body), separator)
+    is_padded = header is not None and header not in above
+    if header and is_padded and columns[0] == 0 and not is_integer(body[0].cells[0]):
+        raise refusal(
+            path, f"line {header.line} has one name too few, and the first column is no index"
+        )
     if not header and _begins_with_numbered_header(body, columns):
         header = body.pop(0)
     free = [] if is_wide or not header else _free_columns(header, body, columns)
+    numeric = columns
     if header and free:
         columns = tuple(column for column in columns if column not in free)
         body = _find_body([row for row in plain if row.line > header.line], columns)
@@ -83,7 +89,7 @@ def survey(path: Path, options: Options) -> Plan:
     names = header.cells if header else []
     for row in above:
         if not row.is_comment and row.cells not in (names, names[1:]) and not _is_summary(row):
-            check_is_title(path, row, columns)
+            check_is_title(path, row, numeric)
 
     decimal = options.decimal
     cells = [(row.line, row.cells[n]) for row in body for n in columns if n < len(row.cells)]
@@ -104,7 +110,9 @@ def survey(path: Path, options: Options) -> Plan:
         free=frozenset(free),
         times=frozenset(n for n, found in labels.items() if n not in free and _are_dates(found))
         | {n for n in free if names_time(names[n])},
-        named_rows=frozenset(n for n, found in labels.items() if _are_plain_labels(found)),
+        named_rows=frozenset(
+            n for n, found in labels.items() if n < columns[0] and _are_plain_labels(found)
+        ),
     )
 
 
