@@ -262,6 +262,7 @@ def test_whatever_numpy_writes_is_read_back_exactly(tmp_path_factory, samples, s
         ("ant-1,ant-10,ant-2,ant-3", [0, 2, 3, 1]),
         ("ch-3,ch-2,ch-1,ch-0", [3, 2, 1, 0]),
         ("rx1.8,rx1.9,rx1.10,rx1.11", [0, 1, 2, 3]),
+        ("Ant 1,ant0,ant1,ant2", [0, 1, 2, 3]),
         ("ch3,ch1,ch2,ch0", [3, 1, 2, 0]),
     ],
 )

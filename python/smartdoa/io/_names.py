@@ -104,6 +104,8 @@ def numbered_order(names: list[str]) -> list[int] | None:
         return columns
     written = [split[varying[0]].replace(",", ".") for split in pieces]
     values = [float(number) for number in written]
+    if len(set(values)) < len(values):
+        return columns  # A number that is used twice is no place in the array.
 
     # ch1.9, ch1.10 count in two parts, and are not decimals.
     counts = [tuple(map(int, number.lstrip("+-").split("."))) for number in written]
