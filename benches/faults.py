@@ -108,6 +108,7 @@ def as_many_as_sensors(site: Site) -> Fault:
 
 
 def moving_source(site: Site) -> Fault:
+    site.gains = site.gains ** site.rng.integers(2)
     path = site.angles[1] + site.level(6, 26) * np.linspace(-0.5, 0.5, site.length)
     return Fault(site.hear(path) + site.noise(0.05), site.angles[1:], "moving_source", "moved")
 

@@ -85,13 +85,33 @@ def ring(folder: Path) -> Iterator[Check]:
     pairs = list(itertools.combinations(RING_AZIMUTHS, 2))
     close = [pair for pair in pairs if pair[1] - pair[0] == 15]
 
+    known: dict[object, sd.Estimate] = {}
+
     def alone(
         stored: dict[str, np.ndarray], count: int | None = 1, method: str = "smart"
     ) -> sd.Estimate:
-        return sd.estimate(stored["Y"], count, array=array_of(stored), method=method)
+        if (key := (id(stored), count, method)) not in known:
+            known[key] = sd.estimate(stored["Y"], count, array=array_of(stored), method=method)
+        return known[key]
 
-    def errors(method: str, _: Rng) -> list[float]:
-        return [abs(alone(one, 1, method).angles[0] - one["azimuth_deg"]) for one in singles]
+    def errors(
+        method: str, _: Rng, apart: bool = False, elevation: float | None = None
+    ) -> list[float]:
+        """The tag hops between carriers, each of which can be taken at its own wavelength."""
+        found = []
+        for stored in singles:
+            carriers = (
+                stored["carrier_hz"]
+                if apart
+                else np.full(stored["Y"].shape[1], stored["carrier_hz"].mean())
+            )
+            for carrier in np.unique(carriers):
+                array = sd.Array(stored["positions_m"], carrier, elevation=elevation)
+                result = sd.estimate(
+                    stored["Y"][:, carriers == carrier], 1, array=array, method=method
+                )
+                found.append(abs(result.angles[0] - stored["azimuth_deg"]))
+        return found
 
     def mixed(choices: list[tuple[int, int]], count: int | None, method: str, rng: Rng) -> bool:
         parts = [
@@ -105,10 +125,14 @@ def ring(folder: Path) -> Iterator[Check]:
             return found.n_sources == 2
         return abs(found.angles - [alone(part, 1, method).angles[0] for part in parts]).max() < 3
 
-    yield Check(
-        "ring: median error in degrees", partial(errors, "smart"), 1, high=2.8, summary=median
-    )
-    yield Check("ring: the same by MUSIC", partial(errors, "music"), 1, summary=median)
+    for name, options, most in [
+        ("each carrier apart", {"apart": True}, 2.8),
+        ("whole captures, elevation 0", {"elevation": 0.0}, 2.8),
+        ("whole captures", {}, np.inf),
+    ]:
+        for method, label, high in [("smart", "median error", most), ("music", "by MUSIC", np.inf)]:
+            trial = partial(errors, method, **options)
+            yield Check(f"ring, {name}: {label}", trial, 1, high=high, summary=median)
     yield Check(
         "ring: one counts as one",
         lambda _: np.mean([alone(one, None).n_sources == 1 for one in singles]),

@@ -5,7 +5,6 @@ Usage: make bench [ONLY=WORD]. Only the sections whose names hold WORD are run.
 
 import subprocess
 import sys
-import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -17,11 +16,11 @@ from doa_py.arrays import UniformLinearArray
 import reference
 import scenes
 import smartdoa as sd
+from field import Row, field, race
 from smartdoa import _core
 from smartdoa.compat import doa_py as drop_in
 
 Call = Callable[..., object]
-Row = tuple[str, np.ndarray | None, np.ndarray | None, float, str]
 ANGLES = {2: [-2, 1], 3: [-2, 1, 30], 4: [-40, -2, 1, 30]}
 LONG = 1 << 20
 estimate = partial(sd.estimate, threads=1)
@@ -30,18 +29,6 @@ estimate = partial(sd.estimate, threads=1)
 def frames(n: int, angles: Sequence[float], length: int, count: int) -> list[np.ndarray]:
     rng = np.random.default_rng(0)
     return [scenes.draw(rng, angles, n, length, 20, 1.0).Y for _ in range(count)]
-
-
-def race(calls: Sequence[Call], inputs: Sequence[object], rounds: int = 5) -> list[np.ndarray]:
-    """Each call's seconds on each input: the median of rounds in which the calls take turns."""
-    seconds = np.empty((len(calls), rounds, len(inputs)))
-    for turn in range(rounds):
-        for which, call in enumerate(calls):
-            for index, value in enumerate(inputs):
-                start = time.perf_counter()
-                call(value)
-                seconds[which, turn, index] = time.perf_counter() - start
-    return list(np.median(seconds, axis=1))
 
 
 def share(name: str, ours: np.ndarray, theirs: np.ndarray, target: str = "") -> Row:
@@ -100,28 +87,6 @@ def iteration() -> Iterator[Row]:
         yield gain(
             f"ADMM iteration {n, k, length} beside NumPy", ours / 200, theirs / 40, f"≥ {target}"
         )
-
-
-def warm_start() -> Iterator[Row]:
-    for n, angles, length in [
-        (15, ANGLES[2], 3),
-        (15, ANGLES[3], 20),
-        (8, [-10, 20], 64),
-        (8, [-10, 20], 1024),
-    ]:
-        rng = np.random.default_rng(0)
-        inputs = [
-            scenes.draw(rng, np.add(angles, 0.02 * i), n, length, 20, 1.0).Y for i in range(400)
-        ]
-        estimator = sd.Estimator(len(angles), threads=1)
-        pairs = list(zip(inputs[1:], map(estimator.estimate, inputs), strict=False))
-        calls = [
-            lambda pair, e=estimator: e.estimate(*pair),
-            lambda pair, e=estimator: e.estimate(pair[0]),
-        ]
-        warm, cold = race(calls, pairs)
-        name = f"warm start {n, len(angles), length} beside cold: times faster over the track"
-        yield name, warm, cold, cold.sum() / warm.sum(), "≥ 3"
 
 
 def extra_memory(dtype: str) -> float:
@@ -187,6 +152,11 @@ def threads() -> Iterator[Row]:
     ]:
         calls = [partial(call, threads=count) for count in (2, 1)]
         yield gain(f"{name}, two threads beside one", *race(calls, [value] * 3), target)
+        if name.startswith("ADMM"):
+            with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as busy:
+                seconds = race(calls, [value] * 9)
+                busy.kill()
+            yield gain(f"{name}, the same with a core kept busy", *seconds, "≥ 1")
 
 
 def duration(seconds: np.ndarray | None, percentile: int) -> str:
@@ -202,7 +172,7 @@ def main() -> None:
     print(
         "| case, with (N, K, L) | p50 | p99 | beside, p50 | ratio | target |\n" + "|---" * 6 + "|"
     )
-    for section in (latency, subspace, iteration, warm_start, long_record, threads, growth):
+    for section in (field, latency, subspace, iteration, long_record, threads, growth):
         if sys.argv[1:] and sys.argv[1] not in section.__name__:
             continue
         for name, ours, theirs, ratio, target in section():

@@ -20,6 +20,27 @@ fn numbers(bytes: &mut Unstructured, count: usize) -> Result<Vec<f64>> {
     (0..count).map(|_| number(bytes)).collect()
 }
 
+/// Calls some of the setters, each of which may refuse.
+fn set_options(bytes: &mut Unstructured, handle: *mut SmartdoaEstimator, n: usize) -> Result<()> {
+    let (chosen, scale) = (bytes.arbitrary::<u8>()?, number(bytes)? / 256.0);
+    let xyz: Vec<f64> = numbers(bytes, 3 * n)?.iter().map(|x| x * scale).collect();
+    let (values, response) =
+        (numbers(bytes, 5)?, numbers(bytes, 2 * n * n * usize::from(chosen & 8 > 0))?);
+    let pointer = |bit: u8| if chosen & bit > 0 { values.as_ptr() } else { null() };
+    // SAFETY: every pointer is null or to as many values as the call says.
+    let codes = unsafe {
+        [
+            (chosen & 1 > 0)
+                .then(|| smartdoa_set_positions(handle, xyz.as_ptr(), pointer(16), pointer(32))),
+            (chosen & 2 > 0).then(|| smartdoa_set_array_error(handle, values[3] / 32.0)),
+            (chosen & 4 > 0).then(|| smartdoa_set_compass(handle, values[4])),
+            (chosen & 8 > 0).then(|| smartdoa_set_response(handle, response.as_ptr(), 1.0)),
+        ]
+    };
+    assert!(!codes.contains(&Some(SMARTDOA_ERROR_INTERNAL)));
+    Ok(())
+}
+
 fn run(bytes: &mut Unstructured) -> Result<()> {
     let n_sensors = bytes.int_in_range(0..=9)?;
     let mut optional =
@@ -43,8 +64,9 @@ fn run(bytes: &mut Unstructured) -> Result<()> {
     // SAFETY: here and below, every pointer is null or to as many values as the call says.
     assert_ne!(unsafe { smartdoa_create(&settings, &mut handle) }, SMARTDOA_ERROR_INTERNAL);
     let outcome = (0..2).try_for_each(|_| {
+        set_options(bytes, handle, n_sensors)?;
         let (length, n_init, period) = (
-            *bytes.choose(&[0, 1, 2, 3, 9, 30, 260])?,
+            *bytes.choose(&[0, 1, 2, 3, 9, 30, 70, 260])?,
             bytes.int_in_range(0..=3)?,
             bytes.int_in_range(1..=200)?,
         );
@@ -58,6 +80,7 @@ fn run(bytes: &mut Unstructured) -> Result<()> {
             smartdoa_estimate(handle, samples, length, init.as_ptr(), n_init, &mut result)
         };
         assert_ne!(code, SMARTDOA_ERROR_INTERNAL);
+        assert!(!unsafe { smartdoa_causes(handle, result.flags) }.is_null());
         for k in 0..result.n_sources {
             let (angle, std) = unsafe { (*result.angles.add(k), *result.std.add(k)) };
             assert!(

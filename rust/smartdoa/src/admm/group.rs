@@ -197,3 +197,45 @@ impl<S: Simd> Group<S> {
         totals.size = totals.size.plus(size, mask);
     }
 }
+
+/// `catch_up` applies `M(x, t)` and `absorb` its adjoint, each fused with the rest of an iteration.
+#[cfg(test)]
+#[test]
+fn the_fused_operators_are_adjoint() {
+    crate::lanes::with_simd!(simd => for (n, k) in [(2, 1), (3, 2), (8, 3), (13, 6)] {
+        let mut random = fastrand::Rng::with_seed(n as u64);
+        let mut draw = |count: usize| -> Vec<C64> {
+            (0..count).map(|_| C64::new(random.f64() - 0.5, random.f64() - 0.5)).collect()
+        };
+        let (x, mut t, basis) = (draw(2 * n - 1), draw(n), draw(n * k));
+        t[0].im = 0.0;
+        let mut shared = Shared {
+            order: n,
+            t: vec![C64::ZERO; n],
+            t_step: t.iter().map(|t| t / 2.0).collect(),
+            rescale: 1.0,
+            elements: vec![Element::default(); 2 * n - 1],
+        };
+        let [mut forward, mut back] = [(); 2].map(|()| Group::with_room(simd, n, k));
+        let (mut hankel, zero) = (vec![Cx::zero(simd); 2 * n - 1], Lanes::zero(simd));
+        (0..2 * n - 1).for_each(|m| forward.sensors[m].step = Cx::splat(simd, x[m] / 2.0));
+        forward.catch_up(&shared, &mut hankel);
+
+        // An indefinite C = V diag(λ) Vᵀ, which `absorb` leaves in Z with its sign changed.
+        shared.t_step.fill(C64::ZERO);
+        (back.live, back.basis) = (1, basis.iter().map(|&v| Cx::splat(simd, v)).collect());
+        let weighted: Vec<_> = (0..n * k).map(|i| back.basis[i] * (1.7 - (i % k) as f64)).collect();
+        let mut totals = Totals { toeplitz: vec![Cx::zero(simd); n], misfit: zero, step: zero, size: zero };
+        back.absorb(&shared, k, &weighted, &mut hankel, &mut totals);
+
+        let copies = |off_diagonal: bool| if off_diagonal { 2.0 } else { 1.0 };
+        let tiles = (0..n).flat_map(|i| (0..=i).map(move |j| (row_start(i) + j, copies(i != j))));
+        let left: f64 = tiles.map(|(at, copies)| {
+            let (m, c) = (forward.z[at], back.z[at]);
+            -copies * (m.rr * c.rr + m.ri * c.ri + m.ir * c.ir + m.ii * c.ii).values[0]
+        }).sum();
+        let along_x: f64 = (0..2 * n - 1).map(|m| 2.0 * (x[m].conj() * hankel[m].get(0)).re).sum();
+        let along_t: f64 = (0..n).map(|d| copies(d > 0) * (t[d].conj() * totals.toeplitz[d].get(0)).re).sum();
+        assert!(left.abs() > 1e-3 && (left - along_x - along_t).abs() < 1e-13, "{n}: {left}");
+    })
+}

@@ -336,3 +336,25 @@ impl<S: Simd> Piece<S> {
         }
     }
 }
+
+#[cfg(test)]
+#[test]
+fn a_nan_is_a_failure_and_never_convergence() {
+    let settings = Settings::default();
+    let problem = Problem {
+        order: 3,
+        rank: 1,
+        n_snapshots: 2,
+        slots: &[0, 1, 2, 3, 4],
+        settings: &settings,
+        threads: 1,
+    };
+    for (first, expected) in [(1.0, Status::Converged), (f64::NAN, Status::Failed)] {
+        let mut solver = with_room(3, 1, 2, Projection::Tracked);
+        solver.start(&problem, &|m, l| {
+            C64::cis(0.7 * m as f64 + l as f64) * if m == 0 { first } else { 1.0 }
+        });
+        let stage = crate::control::unwatched(|control| solver.run(&problem, control, &mut |_| ()));
+        assert_eq!(stage.status, expected);
+    }
+}

@@ -60,7 +60,7 @@ pub fn variance(cost: f64, freedom: f64) -> f64 {
 /// The score that a standard normal variable passes at this rate.
 pub fn bar(rate: f64) -> f64 {
     let twice_log = -2.0 * rate.ln();
-    let square = twice_log - (TAU * twice_log).ln();
+    let square = (twice_log - (TAU * twice_log).ln()).max(0.0);
     (twice_log - (TAU * (square + 2.0)).ln()).sqrt()
 }
 

@@ -18,6 +18,8 @@ pub const MARGINAL_ERROR_RATE: f64 = 0.02;
 pub const MODULUS_RATE: f64 = 1e-3;
 /// A fit in the right basin is searched for nothing.
 pub const SEARCH_RATE: f64 = 0.025;
+/// Sources in plain noise are separated for nothing, to look for a crowd.
+pub const CROWD_RATE: f64 = 0.15;
 /// White noise is taken for filtered, or a waveform for a copy of another.
 pub const STRUCTURE_RATE: f64 = 1e-4;
 

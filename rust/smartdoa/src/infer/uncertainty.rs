@@ -86,6 +86,11 @@ impl Uncertainty {
         self.score > bar(ERROR_RATE)
     }
 
+    /// The error if it is beyond doubt, and otherwise zero.
+    pub fn shown_error(&self) -> f64 {
+        if self.shows_error() { self.error } else { 0.0 }
+    }
+
     /// With the error dropped unless it is likely, and then raised to the caller's `floor`.
     pub fn believed(self, floor: f64) -> Self {
         let error = if self.score > bar(MARGINAL_ERROR_RATE) { self.error } else { 0.0 };

@@ -7,6 +7,9 @@ use crate::dense::columns::Columns;
 use crate::dense::hermitian::Hermitian;
 use crate::frame::Frame;
 
+/// Rounding can make an eigenvalue zero or negative.
+const LEAST_VALUE: f64 = 1e-200;
+
 pub struct Components {
     /// One component a column, the strongest first.
     pub factor: Columns,
@@ -47,16 +50,19 @@ impl Components {
             solver.matrix.set_matrix_product(&self.y, true, &self.y);
             solver.decompose(cx.control);
             self.factor.set_matrix_product(&self.y, false, &solver.vectors);
+            // These are right even where an eigenvalue is only rounding.
+            self.factor.column_energies(&mut solver.values);
         } else {
             record.moments(cx, frame, &mut self.covariance, &mut self.sums);
             solver.matrix.fill(n, n, |i, j| self.covariance[i + j * n]);
             solver.decompose(cx.control);
             self.factor.copy_from(&solver.vectors);
-            self.factor.scale_columns(|j| solver.values[j].max(0.0).sqrt());
+            self.factor.scale_columns(|j| solver.values[j].max(LEAST_VALUE).sqrt());
         }
         self.values.clear();
-        self.values
-            .extend(solver.values.iter().take(cx.geometry.in_use()).map(|value| value.max(1e-200)));
+        self.values.extend(
+            solver.values.iter().take(cx.geometry.in_use()).map(|value| value.max(LEAST_VALUE)),
+        );
         self.energy = self.values.iter().sum();
     }
 

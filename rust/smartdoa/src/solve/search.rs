@@ -58,17 +58,22 @@ impl Search {
         let mut random = fastrand::Rng::with_seed(k as u64);
         let (mut swaps_left, mut kicks_left) = (if k > 1 { k } else { 0 }, plan.patience);
         let mut rephased = plan.patience == 0;
+        // Kicks that agree end a search, so where that is allowed a few come before the rest.
+        let early_kicks = plan.agreements.checked_mul(2).unwrap_or(0);
         for turn in 0..MAX_ROUNDS * (k + plan.patience) {
             let improved = if done(best) {
                 break;
+            } else if self.agreements >= plan.agreements {
+                break;
+            } else if kicks_left > 0 && plan.patience - kicks_left < early_kicks {
+                kicks_left -= 1;
+                self.kick(model, cx, best, plan, &mut random)
             } else if !rephased {
                 // A few snapshots in a rare wrong basin can hold the right angles slightly off.
                 let (before, restarts) = (best.sources.cost, THOROUGH * plan.restarts);
                 settle(model, cx, best, Plan { restarts, ..plan }, f64::INFINITY);
                 rephased = true;
                 best.sources.cost < (1.0 - LEAST_GAIN) * before
-            } else if self.agreements >= plan.agreements {
-                break;
             } else if swaps_left > 0 {
                 swaps_left -= 1;
                 self.swap(model, cx, best, turn % k, plan)

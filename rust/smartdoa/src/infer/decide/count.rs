@@ -5,6 +5,7 @@ use crate::infer::evidence::{Id, Paths, Request};
 use crate::infer::findings::{Check, Findings, Step};
 use crate::infer::statistics::{bar, gain_score};
 use crate::infer::thresholds::*;
+use crate::{Cause, Model};
 
 /// How many paths beyond the last that was believed are tried while the misfit is large.
 const LOOK_AHEAD: usize = 2;
@@ -23,7 +24,7 @@ pub struct Count<'a> {
 impl Count<'_> {
     /// The array's error, if the count is right.
     pub fn misfit(&self) -> f64 {
-        if self.paths.uncertainty.shows_error() { self.paths.uncertainty.error } else { 0.0 }
+        self.paths.uncertainty.shown_error()
     }
 }
 
@@ -110,21 +111,23 @@ fn count_waveforms<'a>(q: &Question, f: &'a Findings) -> Step<&'a Paths> {
 
 /// Adds echoes, and sources that the eigenvalues are too coarse to show.
 fn add_paths<'a>(q: &Question, f: &'a Findings, best_so_far: &mut &'a Paths) -> Step<()> {
+    // A source that moves, or is wide in band, is smeared over directions just as two paths are.
+    let is_smeared =
+        f.mended.iter().any(|(_, cause)| matches!(cause, Some(Cause::Moving | Cause::WideBand)));
     let (mut last_own, mut last_echo) = (*best_so_far, *best_so_far);
     for k in best_so_far.k + 1..=reach(q, f) {
         let chosen = *best_so_far;
         if chosen.cost <= f.rounding() {
             break;
         }
-        let is_poor =
-            chosen.uncertainty.shows_error() && chosen.uncertainty.error > 0.5 * POOR_ERROR;
+        let is_poor = chosen.uncertainty.shown_error() > 0.5 * POOR_ERROR;
         let may_hide = chosen.cost > MINOR_SHARE * f.energy
             && k <= MOST_TRIED.max(q.count.unwrap_or(0))
             && (f.size.l < FEW_SNAPSHOTS || (chosen.k > 0 && f.size.l < 2.0 * f.size.n));
         let may_be_own =
             f.rank <= chosen.k && (may_hide || (k <= chosen.k + LOOK_AHEAD && has_peak(f, chosen)));
-        let may_be_echo = chosen.uncertainty.shows_error()
-            && chosen.uncertainty.error > q.floor().powi(2)
+        let may_be_echo = !is_smeared
+            && chosen.uncertainty.shown_error() > q.floor().powi(2)
             && k <= chosen.k + if is_poor { LOOK_AHEAD } else { 1 }
             && f.size.checks(chosen.waveforms, k) >= f.size.n - 1.0
             && k as f64 + 2.0 <= f.size.n;
@@ -217,7 +220,7 @@ pub fn paths_for<'a>(
     k: usize,
 ) -> Step<Option<&'a Paths>> {
     let counted = count.paths;
-    let needed = q.model == crate::Model::Arbitrary && (k as f64) < f.size.n;
+    let needed = q.model == Model::Arbitrary && (k as f64) < f.size.n;
     if k == counted.k {
         return Ok(Some(counted));
     } else if k > reach(q, f) && !needed {

@@ -63,11 +63,12 @@ fn may_be_crowded(f: &Findings, paths: &Paths) -> Step<bool> {
     if f.samples < 4 * n + 8 || !(is_full || paths.outside > CROWD_SHARE * f.energy) {
         return Ok(false);
     }
-    // Filtered noise may have few independent snapshots, but narrow sources taken for it do too.
-    let suspect = is_full
-        || 2 * paths.k >= n
+    // Separating every component is the test. On an empty frame a cheaper one stands guard.
+    let rate = if paths.k > 0 { CROWD_RATE } else { MODULUS_RATE };
+    let suspect = 2 * paths.k >= n
+        || is_full
         || (paths.k > 0 && f.gap(paths.waveforms.min(n - 2)) > NOISE_RATIO)
-        || f.read(Check::Kurtosis(paths.waveforms))?.value > bar(MODULUS_RATE);
+        || f.read(Check::Kurtosis(paths.waveforms))?.value > bar(rate);
     let envelope = if suspect { f.read(Check::Separability(n))?.value } else { 1.0 };
     if is_full
         && paths.k <= f.rank
@@ -172,8 +173,7 @@ pub fn choose(q: &Question, f: &Findings, k: usize, counted: Option<&Constant>) 
     {
         misses_one = is_preferred(q, f, fit, more)?;
     }
-    let ideal =
-        Choice { id: fit.id, model: Model::ConstantModulus, misses_one, ..Choice::default() };
+    let ideal = Choice { misses_one, ..Choice::constant(fit.id, Default::default()) };
     Ok(match imperfect(q, f, fit)? {
         Some(free) if !q.trusts_array() => {
             Choice { id: free.id, uncertainty: free.uncertainty, ..ideal }

@@ -1,7 +1,7 @@
 //! Faults of the receiver or of one sensor, which would otherwise be counted as sources.
 
 use super::Question;
-use super::count::Count;
+use super::count::{Count, paths_for};
 use crate::Cause;
 use crate::infer::evidence::Paths;
 use crate::infer::findings::{Check, Findings, Function, Remedy, Step, Task};
@@ -132,6 +132,12 @@ pub fn in_fit(q: &Question, f: &Findings, count: &Count) -> Step<()> {
     if !may_look(q, f) {
         return Ok(());
     }
+    // Sources that the caller expects may explain what the count took for a fault.
+    if let Some(k) = q.count.filter(|&k| k > count.found && count.misfit() > 0.0)
+        && paths_for(q, f, count, k)?.is_some_and(|paths| !paths.uncertainty.shows_error())
+    {
+        return Ok(());
+    }
     let (paths, n, mended) = (count.paths, f.size.n, q.may_mend());
     let tail = (f.energy_from(paths.waveforms) - f.energy_from(f.rank)) / f.energy;
     // One sensor that is wholly wrong gives an error of 1/N.
@@ -183,11 +189,7 @@ pub fn in_fit(q: &Question, f: &Findings, count: &Count) -> Step<()> {
 pub fn off_model_sensor(q: &Question, f: &Findings, paths: &Paths) -> Step<()> {
     let (n, uncertainty) = (f.size.n, paths.uncertainty);
     let checks = INDEPENDENT_ERRORS * 2.0 * (n - (1.0 + f.size.d) * paths.k as f64 - 1.0);
-    if may_look(q, f)
-        && uncertainty.shows_error()
-        && uncertainty.error * n > POOR_ERROR
-        && checks > 2.0
-    {
+    if may_look(q, f) && uncertainty.shown_error() * n > POOR_ERROR && checks > 2.0 {
         let worst = f.read(Check::Outlier(paths.id))?;
         let score = gain_score((1.0, checks + 2.0 * INDEPENDENT_ERRORS), (worst.value, checks));
         if score > bar(EXPECTED_ECHO_RATE / n)

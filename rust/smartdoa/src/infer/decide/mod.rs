@@ -80,73 +80,79 @@ pub fn decide(q: &Question, f: &Findings) -> Decision {
 }
 
 fn verdict(q: &Question, f: &Findings) -> Step<Verdict> {
+    // Mend what would pass for a source, and count.
     faults::in_components(q, f)?;
     let count = count::sources(q, f)?;
-    // Sources that the caller expects may explain what the count took for a fault.
-    let expected = q
-        .count
-        .filter(|&k| k > count.found)
-        .map(|k| count::paths_for(q, f, &count, k))
-        .transpose()?;
-    if !expected
-        .flatten()
-        .is_some_and(|paths| count.misfit() > 0.0 && !paths.uncertainty.shows_error())
-    {
-        faults::in_fit(q, f, &count)?;
-    }
+    faults::in_fit(q, f, &count)?;
     let mut crowd = None;
     q.unless_hurried(crowd::count(q, f, count.paths, &mut crowd))?;
     let found = crowd.map_or(count.found, |fit| fit.k);
-    let k = q.count.unwrap_or(found.min(q.most));
 
+    // Choose the model for the sources that are to be reported.
+    let k = q.count.unwrap_or(found.min(q.most));
     let paths = count::paths_for(q, f, &count, k)?;
     let choice = match paths {
         Some(paths) => waveforms::choose(q, f, paths, k <= found)?,
         None => crowd::choose(q, f, k, crowd)?,
     };
+
+    // Say what is in doubt.
     let found = if choice.misses_one { k + 1 } else { found };
+    let mut causes = doubts(q, f, (k, found), &count, paths, &choice)?;
+    causes.extend(faults::may_be_offset(q, f, &count)?.then_some(Cause::Offset { removed: false }));
+    let uncertainty = choice.uncertainty.believed(q.floor());
+    let error = if q.trusts_array() { 0.0 } else { uncertainty.error };
     let mut verdict = Verdict {
         id: choice.id,
         model: choice.model,
-        uncertainty: choice.uncertainty.believed(q.floor()),
-        causes: ArrayVec::new(),
+        uncertainty: Uncertainty { error, ..uncertainty },
+        causes,
     };
 
-    // One doubt about the fit is enough, since each would give other advice.
-    let poor = if q.trusts_array() { MINOR_SHARE } else { POOR_ERROR.max(2.0 * q.floor().powi(2)) };
-    let misfit =
-        if found > k || choice.uncertainty.shows_error() { choice.uncertainty.error } else { 0.0 };
-    let misfit = misfit.max(if crowd.is_none() && k <= found { count.unexplained } else { 0.0 });
-    if found > k {
-        verdict.causes.push(Cause::TooFew { found, reported: k });
-        verdict.causes.extend(q.count.is_none().then_some(Cause::Limit { limit: k }));
-    } else if misfit > poor
-        || (k > found
-            && paths.is_some()
-            && count.misfit() > poor
-            && !is_supported(q, f, &count, &choice, paths)?)
-    {
-        verdict.causes.push(Cause::Misfit { array_error: misfit.max(count.misfit()).sqrt() });
-    } else if k > found && !is_supported(q, f, &count, &choice, paths)? {
-        verdict.causes.push(Cause::Unsupported { asked: k });
-    } else if choice.is_buried && q.model == Model::ConstantModulus {
-        verdict.causes.push(Cause::Buried);
-    }
-    if choice.varies && found <= k && misfit <= poor {
-        verdict.causes.push(Cause::Varying { allowed_for: choice.model == Model::Arbitrary });
-    }
-    verdict
-        .causes
-        .extend(faults::may_be_offset(q, f, &count)?.then_some(Cause::Offset { removed: false }));
-    if q.trusts_array() {
-        verdict.uncertainty.error = 0.0;
-    }
     if !q.method.takes_start() && k > 0 {
-        hand_to_rival(f, k, paths, &mut verdict)?;
+        hand_to_rival(f, k, paths, uncertainty, &mut verdict)?;
     } else if q.is_long && matches!(f.fits[verdict.id].0, Request::Constant { .. }) {
         verdict.id = f.constant(Request::Whole { from: verdict.id, also: None })?.id;
     }
     Ok(verdict)
+}
+
+/// The doubts about a fit of `k` sources, when `found` were counted. Of too few, a poor fit and
+/// too many, only the first that holds is said, since each gives other advice.
+fn doubts(
+    q: &Question,
+    f: &Findings,
+    (k, found): (usize, usize),
+    count: &count::Count,
+    paths: Option<&Paths>,
+    choice: &Choice,
+) -> Step<ArrayVec<Cause, 4>> {
+    let mut causes = ArrayVec::new();
+    if found > k {
+        causes.push(Cause::TooFew { found, reported: k });
+        causes.extend(q.count.is_none().then_some(Cause::Limit { limit: k }));
+        return Ok(causes);
+    }
+    let is_unsupported = k > found && !is_supported(q, f, count, choice, paths)?;
+    let misfit = match paths {
+        // Sources with no ground of their own were spent on the counted fit's misfit.
+        Some(_) if is_unsupported => count.misfit().max(choice.uncertainty.shown_error()),
+        Some(_) if k == found => count.unexplained.max(choice.uncertainty.shown_error()),
+        _ => choice.uncertainty.shown_error(),
+    };
+    if misfit > if q.trusts_array() { MINOR_SHARE } else { POOR_ERROR.max(2.0 * q.floor().powi(2)) }
+    {
+        causes.push(Cause::Misfit { array_error: misfit.sqrt() });
+        return Ok(causes);
+    } else if is_unsupported {
+        causes.push(Cause::Unsupported { asked: k });
+    } else if choice.is_buried && q.model == Model::ConstantModulus {
+        causes.push(Cause::Buried);
+    }
+    causes.extend(
+        choice.varies.then_some(Cause::Varying { allowed_for: choice.model == Model::Arbitrary }),
+    );
+    Ok(causes)
 }
 
 /// The fit of the waveforms' model that is to be reported.
@@ -160,6 +166,16 @@ struct Choice {
     is_buried: bool,
     /// Whether one more source would be counted.
     misses_one: bool,
+}
+
+impl Choice {
+    fn constant(id: Id, uncertainty: Uncertainty) -> Self {
+        Self { id, model: Model::ConstantModulus, uncertainty, ..Self::default() }
+    }
+
+    fn arbitrary(id: Id, uncertainty: Uncertainty) -> Self {
+        Self { id, model: Model::Arbitrary, uncertainty, ..Self::default() }
+    }
 }
 
 /// Whether every source that was asked for is needed, when fewer were counted.
@@ -178,13 +194,19 @@ fn is_supported(
 }
 
 /// Reports another method's angles in place of the fit's, and doubts them if they fit far worse.
-fn hand_to_rival(f: &Findings, k: usize, paths: Option<&Paths>, verdict: &mut Verdict) -> Step<()> {
+fn hand_to_rival(
+    f: &Findings,
+    k: usize,
+    paths: Option<&Paths>,
+    uncertainty: Uncertainty,
+    verdict: &mut Verdict,
+) -> Step<()> {
     /// The share of noiseless data's energy that these methods' grids and tolerances can leave.
     const PRECISION: f64 = 1e-7;
     let rival = f.rival(Request::Rival { k, paths: paths.map(|paths| paths.id) })?;
     verdict.id = rival.id;
     if let Some(paths) = paths {
-        let variance = verdict.uncertainty.variance(f.energy / f.size.n);
+        let variance = uncertainty.variance(f.energy / f.size.n);
         let inefficiency = k as f64 * (20.0 + f.size.n) * variance;
         if rival.cost - paths.cost > inefficiency.max(PRECISION * f.energy) {
             verdict.causes.clear();

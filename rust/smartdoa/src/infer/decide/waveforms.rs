@@ -11,103 +11,118 @@ use crate::infer::thresholds::*;
 
 /// `is_counted` is whether the count bears out every one of the paths.
 pub fn choose(q: &Question, f: &Findings, paths: &Paths, is_counted: bool) -> Step<Choice> {
-    let arbitrary = Choice {
-        id: paths.id,
-        model: Model::Arbitrary,
-        uncertainty: paths.uncertainty,
-        ..Choice::default()
-    };
-    if paths.k == 0 {
-        let model = if q.model == Model::Arbitrary { q.model } else { Model::ConstantModulus };
-        return Ok(Choice { model, ..arbitrary });
-    } else if q.model == Model::Arbitrary {
-        return Ok(arbitrary);
-    }
-    let forced = q.model == Model::ConstantModulus;
-    let imperfect = !q.trusts_array() && (paths.uncertainty.shows_error() || q.floor() > 0.0);
     // Where one snapshot does not show a source's phase, constant modulus has a bias that more
     // snapshots do not remove.
-    let is_buried = f.samples >= MANY_SNAPSHOTS
-        && is_counted
+    let is_buried = is_counted
+        && f.samples >= MANY_SNAPSHOTS
         && paths.least_energy * BURIED < f.size.l * paths.uncertainty.noise;
-    let has_echoes = paths.k > f.rank && f.size.l > paths.k as f64;
+    if q.model == Model::Arbitrary {
+        Ok(Choice::arbitrary(paths.id, paths.uncertainty))
+    } else if paths.k == 0 {
+        Ok(Choice::constant(paths.id, paths.uncertainty))
+    } else if !q.trusts_array() && (paths.uncertainty.shows_error() || q.floor() > 0.0) {
+        Ok(Choice { is_buried, ..on_imperfect_array(q, f, paths, is_buried)? })
+    } else {
+        on_ideal_array(q, f, paths, is_counted, is_buried)
+    }
+}
 
-    if imperfect && !forced && (has_echoes || f.samples < 2 * paths.k + 2) {
+fn on_imperfect_array(q: &Question, f: &Findings, paths: &Paths, is_buried: bool) -> Step<Choice> {
+    let (forced, arbitrary) =
+        (q.model == Model::ConstantModulus, Choice::arbitrary(paths.id, paths.uncertainty));
+    let has_echoes = paths.k > f.rank && f.size.l > paths.k as f64;
+    if has_echoes && !forced {
         return Ok(arbitrary);
     }
-    if imperfect && let Some(separated) = separated(f, paths)? {
-        let varies = varies(f, separated, paths.k);
-        let is_plain = separated.is_sharp && (f.samples >= MANY_SNAPSHOTS || paths.k == 1);
-        if is_plain || is_buried || (varies && separated.envelope > STEADY && !forced) {
-            let model = if forced || !(varies || is_buried) {
-                Model::ConstantModulus
-            } else {
-                Model::Arbitrary
-            };
-            return Ok(Choice {
-                id: separated.id,
-                model,
-                uncertainty: separated.uncertainty,
-                varies,
-                is_buried,
-                ..arbitrary
-            });
+    let Some(free) = free_signatures(q, f, paths, is_buried)? else {
+        return Ok(if forced {
+            Choice::constant(subset(q, f, paths)?.id, paths.uncertainty)
+        } else {
+            arbitrary
+        });
+    };
+    let (varies, separated) = (varies(f, free, paths.k), separated(f, paths)?);
+    Ok(if (varies || is_buried) && !forced {
+        Choice {
+            varies,
+            ..separated.map_or(arbitrary, |fit| Choice::arbitrary(fit.id, fit.uncertainty))
         }
-    }
+    } else if !varies && !free.uncertainty.shows_error() && q.floor() == 0.0 {
+        // The misfit of arbitrary signals was chance, or a wrong basin.
+        Choice::constant(subset(q, f, paths)?.id, free.uncertainty)
+    } else {
+        Choice { varies, ..Choice::constant(free.id, free.uncertainty) }
+    })
+}
 
-    let ideal = ideal(q, f, paths, !imperfect)?;
-    let paths = match ideal.arbitrary_cost {
-        // The arbitrary model holds this one, so its optimum can be no worse.
-        Some(cost) if cost < paths.cost - paths.uncertainty.noise && !imperfect => {
-            best(q, f, paths.k, paths.waveforms, Some(ideal.id))?
-        }
-        _ => paths,
-    };
-    let constant = Choice {
-        id: ideal.id,
-        model: Model::ConstantModulus,
-        uncertainty: paths.uncertainty,
-        is_buried,
-        ..arbitrary
-    };
-    let arbitrary = Choice { id: paths.id, uncertainty: paths.uncertainty, is_buried, ..arbitrary };
-    let astray = is_counted && !imperfect && is_astray(f, paths, ideal);
-    let rejected = imperfect
-        || modulus_score(f, paths, ideal) > bar(MODULUS_RATE)
-        || (astray && f.samples < MANY_SNAPSHOTS);
-    if !rejected {
-        let is_buried = is_buried || astray;
-        return Ok(Choice { is_buried, ..if is_buried && !forced { arbitrary } else { constant } });
-    }
-
-    // Either the moduli vary, or the array has errors. Free signatures tell which.
-    let mut fallback = Choice { varies: true, ..if forced { constant } else { arbitrary } };
-    if f.samples < 2 * paths.k + 2 || q.hurried {
-        return Ok(Choice { varies: !imperfect, ..fallback });
-    }
-    let separated = separated(f, paths)?;
-    let free = match separated {
-        Some(separated) if separated.is_sharp && f.samples >= MANY_SNAPSHOTS => separated,
-        Some(separated) if separated.envelope > STEADY && !forced => separated,
-        _ => f.blind(Request::Imperfect { from: subset(q, f, paths)?.id })?,
-    };
-    let is_needed = imperfect || (free.uncertainty.shows_error() && !q.trusts_array());
-    // With a sensor to spare and no more, arbitrary signals absorb nearly any error.
-    let is_unchecked = paths.k as f64 + 1.0 >= f.size.n;
-    let varies = varies(f, free, paths.k);
-    if !varies && !free.uncertainty.shows_error() && q.floor() == 0.0 && imperfect && !q.is_long {
-        // The arbitrary fit's misfit was chance, or a wrong basin.
-        return Ok(Choice { uncertainty: free.uncertainty, ..constant });
-    } else if !varies && !is_needed && free.uncertainty.shows_error() {
-        return Ok(Choice { uncertainty: free.uncertainty, ..constant });
-    } else if is_needed && (forced || !varies) {
-        return Ok(Choice { id: free.id, uncertainty: free.uncertainty, varies, ..constant });
-    } else if let Some(separated) = separated
-        .filter(|fit| imperfect || (is_needed && is_unchecked && fit.uncertainty.shows_error()))
+fn on_ideal_array(
+    q: &Question,
+    f: &Findings,
+    paths: &Paths,
+    is_counted: bool,
+    is_buried: bool,
+) -> Step<Choice> {
+    let (forced, ideal) = (q.model == Model::ConstantModulus, whole(q, f, paths)?);
+    // The arbitrary model holds this one, so its optimum can be no worse.
+    let is_beaten =
+        ideal.arbitrary_cost.is_some_and(|cost| cost < paths.cost - paths.uncertainty.noise);
+    let best =
+        if is_beaten { best(q, f, paths.k, paths.waveforms, Some(ideal.id))? } else { paths };
+    let constant = Choice::constant(ideal.id, best.uncertainty);
+    let fallback = if forced { constant } else { Choice::arbitrary(best.id, best.uncertainty) };
+    let astray = is_counted && is_astray(f, best, ideal);
+    if modulus_score(f, best, ideal) <= bar(MODULUS_RATE) && !(astray && f.samples < MANY_SNAPSHOTS)
     {
-        (fallback.id, fallback.uncertainty) = (separated.id, separated.uncertainty);
+        return Ok(if is_buried || astray {
+            Choice { is_buried: true, ..fallback }
+        } else {
+            constant
+        });
     }
-    Ok(fallback)
+
+    // Either the moduli vary, or the array has errors that arbitrary signals absorbed, as they do
+    // nearly any with one sensor to spare. Free signatures tell which.
+    let free =
+        free_signatures(q, f, paths, is_buried)?.filter(|free| free.uncertainty.shows_error());
+    Ok(match free {
+        Some(free) if !varies(f, free, paths.k) => {
+            Choice::constant(if q.trusts_array() { ideal.id } else { free.id }, free.uncertainty)
+        }
+        Some(free)
+            if free.is_sharp
+                && paths.k as f64 + 1.0 >= f.size.n
+                && !forced
+                && !q.trusts_array() =>
+        {
+            Choice { varies: true, ..Choice::arbitrary(free.id, free.uncertainty) }
+        }
+        _ => Choice { varies: true, ..fallback },
+    })
+}
+
+/// A fit that the array's errors cannot spoil. The blind separation serves where it is sharp, or
+/// constant modulus has nothing to add; otherwise the ideal fit's signatures are set free.
+fn free_signatures<'a>(
+    q: &Question,
+    f: &'a Findings,
+    paths: &Paths,
+    is_buried: bool,
+) -> Step<Option<&'a Blind>> {
+    let serves = |fit: &&Blind| {
+        let plainly_varies =
+            fit.envelope > STEADY && q.model != Model::ConstantModulus && varies(f, fit, paths.k);
+        (fit.is_sharp && (f.samples >= MANY_SNAPSHOTS || paths.k == 1))
+            || is_buried
+            || plainly_varies
+            || q.hurried
+    };
+    if f.samples < 2 * paths.k + 2 {
+        Ok(None)
+    } else if let Some(separated) = separated(f, paths)?.filter(serves) {
+        Ok(Some(separated))
+    } else {
+        f.blind(Request::Imperfect { from: subset(q, f, paths)?.id }).map(Some)
+    }
 }
 
 /// The blind separation, if each path has a waveform and there are snapshots enough.
@@ -117,9 +132,9 @@ fn separated<'a>(f: &'a Findings, paths: &Paths) -> Step<Option<&'a Blind>> {
     possible.then(|| f.blind(Request::Separated { k: paths.k, paths: Some(paths.id) })).transpose()
 }
 
-/// The ideal constant-modulus fit: of every snapshot if `whole`, and otherwise of the subset.
-fn ideal<'a>(q: &Question, f: &'a Findings, paths: &Paths, whole: bool) -> Step<&'a Constant> {
-    if !q.is_long || !whole {
+/// The ideal constant-modulus fit of every snapshot.
+fn whole<'a>(q: &Question, f: &'a Findings, paths: &Paths) -> Step<&'a Constant> {
+    if !q.is_long {
         subset(q, f, paths)
     } else if pins_directions(f, paths) && paths.blur < SHARP {
         f.constant(Request::Whole { from: paths.id, also: None })

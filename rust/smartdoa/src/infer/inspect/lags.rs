@@ -11,6 +11,10 @@ const WINDOW: usize = 512;
 /// A peak of correlation is a lag only if no other is this near its height, as those of tones are.
 const RIVAL_PEAK: f64 = 0.8;
 
+/// The share of their power that two channels must have in common at the lag. A crowd of slow
+/// waveforms has lower peaks by chance.
+const LEAST_COHERENCE: f64 = 0.5;
+
 /// `Σ a conj b` over the length of `a`. Each is given as its real and its imaginary parts.
 pub fn correlate(a: [&[f64]; 2], b: [&[f64]; 2]) -> C64 {
     let whole = a[0].len() / WIDTH * WIDTH;
@@ -57,8 +61,14 @@ impl Inspector {
                 correlate([first_re, first_im], [&re[shift..], &im[shift..]]).norm_sqr()
             };
             self.heights.extend((0..=2 * longest).map(height));
-            self.lags[m] =
-                lone_peak(&self.heights).map_or(0, |shift| shift as isize - longest as isize);
+            let is_coherent = |&shift: &usize| {
+                let part = [&re[shift..][..window], &im[shift..][..window]];
+                let first = [&first_re[..], &first_im[..]];
+                self.heights[shift]
+                    > LEAST_COHERENCE * correlate(first, first).re * correlate(part, part).re
+            };
+            let peak = lone_peak(&self.heights).filter(is_coherent);
+            self.lags[m] = peak.map_or(0, |shift| shift as isize - longest as isize);
         }
         if self.lags.iter().all(|&lag| lag == 0) {
             return Reading::default();

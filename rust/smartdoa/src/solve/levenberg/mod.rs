@@ -98,7 +98,11 @@ impl Levenberg {
             let trusted = gain <= TRUSTED_GAIN * cost && !rejected;
             let ends = trusted && gain * gain <= 0.01 * enough * last_gain;
             self.remaining = gain;
-            if !(cost + gain).is_finite() {
+            if !(cost
+                + gain
+                + self.current.hessian[..self.current.order.pow(2)].iter().sum::<f64>())
+            .is_finite()
+            {
                 (stage.status, self.remaining) = (Status::Failed, 0.0);
                 break;
             } else if damping >= MAX_DAMPING {
