@@ -41,9 +41,10 @@ if _TYPE_CHECKING:
     from smartdoa import dask as dask
     from smartdoa import io as io
     from smartdoa import plot as plot
+    from smartdoa.stream import stream as stream
 else:
 
     def __getattr__(name: str) -> object:
-        if name in ("compat", "dask", "io", "plot"):
+        if name in ("compat", "dask", "io", "plot", "stream"):
             return _import_module(f"smartdoa.{name}")
         raise AttributeError(f"module 'smartdoa' has no attribute {name!r}")

@@ -1,7 +1,6 @@
 """The batch estimator over a Dask array, on threads or on a cluster. Needs the `dask` extra."""
 
 import dataclasses
-import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 import smartdoa as sd
 
 from ._extras import require
-from ._windows import BATCH_SAMPLES, as_blocks
+from ._windows import BATCH_SAMPLES, as_blocks, snapshot_count
 
 __all__ = ["estimate_blocks"]
 
@@ -62,23 +61,13 @@ def estimate_blocks(
             raise ValueError("hop needs block")
         frames = array.rechunk({1: -1, 2: -1}).to_delayed().ravel()
     else:
-        block = _count("block", block)
-        frames = _blocks_by_chunk(array, block, block if hop is None else _count("hop", hop))
+        block = snapshot_count("block", block)
+        frames = _blocks_by_chunk(array, block, block if hop is None else snapshot_count("hop", hop))
     task = delayed(_estimate_frames)
     # Opaque to Dask, which would otherwise take apart an Estimate given as `init`.
     settings = delayed({"n_sources": n_sources, "sensor_axis": 0, **options}, traverse=False)
     windows = None if block is None else (block, hop or block)
     return delayed(_join)([task(part, windows, keep_signals, settings) for part in frames])
-
-
-def _count(name: str, value: int) -> int:
-    try:
-        count = operator.index(value)
-    except TypeError:
-        raise TypeError(f"{name} must be a whole number of snapshots, not {value!r}") from None
-    if count < 1:
-        raise ValueError(f"{name} must be at least 1, not {count}")
-    return count
 
 
 def _blocks_by_chunk(array: Any, block: int, hop: int) -> list[list[Any]]:

@@ -1,14 +1,13 @@
 """The `smartdoa` command: runs a subcommand, and turns every way of ending into an exit status."""
 
 import os
-import signal
 import sys
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 
 from . import _arguments, _calibrate, _demo, _estimate, _info
 from ._messages import describe, holding_notes, note
+from ._signals import INTERRUPTED, PIPE_CLOSED, exit_on_sigterm
 
 __all__ = ["main"]
 
@@ -18,8 +17,6 @@ _COMMANDS = {
     "calibrate": _calibrate.run,
     "info": _info.run,
 }
-# As a shell reports them: 128 and the signal's number.
-_INTERRUPTED, _PIPE_CLOSED, _TERMINATED = 130, 141, 143
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -27,32 +24,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = _arguments.parse(sys.argv[1:] if argv is None else argv)
     files = getattr(args, "files", [])
     try:
-        with _exit_on_sigterm(), holding_notes(files):
+        with exit_on_sigterm(), holding_notes(files):
             _COMMANDS[args.command](args)
             sys.stdout.flush()
     except KeyboardInterrupt:
-        return _INTERRUPTED
+        return INTERRUPTED
     except BrokenPipeError:
         _discard_unwritable_output()
-        return _PIPE_CLOSED
+        return PIPE_CLOSED
     except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
         note(f"error: {describe(error, files)}")
         _discard_unwritable_output()
         return 1
     return 0
-
-
-@contextmanager
-def _exit_on_sigterm() -> Iterator[None]:
-    """Unwind on a plain `kill`, so that unfinished output files are removed."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(_TERMINATED))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)
 
 
 def _discard_unwritable_output() -> None:

@@ -2,16 +2,23 @@
 
 import argparse
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 import smartdoa as sd
 
 from . import _calibrate, _geometry, _recording
 from ._messages import printable
-from ._values import count, positive
+from ._values import address, bands, count, not_negative, positive
 
 _METHODS = ("smart", "admm", "newton", "acma", "root-music", "esprit", "music")
+_SOURCES = (
+    "FILE may also be live: - for standard input, a named pipe, zmq+sub://HOST:PORT, "
+    "zmq+pull://HOST:PORT, kraken://HOST[:PORT] or kraken2://HOST[:PORT]."
+)
+_MAY_BE_NEGATIVE = (
+    "--offset --positions --angle --angles --elevation --elevations --heading --bands --array-error"
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -22,7 +29,7 @@ class _Parser(argparse.ArgumentParser):
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="smartdoa",
-        description="Find the directions of constant-modulus signals on a linear array.",
+        description="Find the directions of constant-modulus signals on an array of sensors.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"smartdoa {sd.__version__}")
@@ -31,9 +38,11 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     def command(name: str, summary: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
-    command("demo", "estimate a simulated scene whose angles are known")
+    demo = command("demo", "estimate a simulated scene whose angles are known")
+    _add_serve(demo.add_argument, "show a moving scene on a live page instead")
 
-    estimate = command("estimate", "find the directions in a recording")
+    estimate = command("estimate", "find the directions in a recording or a live stream")
+    estimate.epilog = _SOURCES
     _add_estimator(estimate)
     _geometry.add_options(estimate)
     _recording.add_options(estimate)
@@ -69,15 +78,28 @@ def _add_estimator(parser: argparse.ArgumentParser) -> None:
         help="the signals: constant-modulus, arbitrary, or as the data say (default)",
     )
     add("--calibration", metavar="FILE", help="channel gains from smartdoa calibrate")
+    add(
+        "--array-error",
+        type=not_negative,
+        metavar="E",
+        help="the least rms error of the array's response, as a share; 0 trusts it (default: find)",
+    )
     add("--threads", type=count, metavar="N", help="default: every core")
     add("--time-limit", type=positive, metavar="SECONDS", help="then return the best so far")
 
 
 def _add_blocks(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("long recordings").add_argument
+    add = parser.add_argument_group("long recordings and live streams").add_argument
     add("--block", type=count, metavar="L", help="estimate every L snapshots apart from the rest")
     add("--hop", type=count, metavar="H", help="snapshots from one block to the next (default: L)")
     add("--scheduler", metavar="ADDRESS", help="run the blocks on this Dask cluster")
+    add(
+        "--bands",
+        type=bands,
+        metavar="auto|OFFSET:WIDTH,...",
+        help="estimate each occupied band apart; in hertz from the carrier",
+    )
+    add("--track", action="store_true", help="give each transmitter an identity that lasts")
 
 
 def _add_output(parser: argparse.ArgumentParser) -> None:
@@ -89,6 +111,11 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
     )
     add("-o", "--output", metavar="FILE", help="default: standard output")
     add("--plot", metavar="FILE", help="draw the estimate or the track (.png, .svg, .pdf)")
+    _add_serve(add, "show the bearings on a page, to this computer alone unless HOST is given")
+
+
+def _add_serve(add: Callable[..., object], summary: str) -> None:
+    add("--serve", type=address, metavar="[HOST:]PORT", help=summary)
 
 
 def _attach_negative_values(argv: Sequence[str]) -> list[str]:
@@ -97,7 +124,7 @@ def _attach_negative_values(argv: Sequence[str]) -> list[str]:
     for word in argv:
         if (
             words
-            and words[-1] in ("--offset", "--positions", "--angle")
+            and words[-1] in _MAY_BE_NEGATIVE.split()
             and re.match(r"-[\d.]", word)
         ):
             words[-1] += f"={word}"

@@ -1,32 +1,33 @@
 """The blocks on a Dask cluster. Workers read their own ranges, and only rows come back."""
 
 import logging
-import warnings
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
+from functools import partial
 from itertools import islice
 from typing import Any
 
 from .._extras import require
-from .._flags import DoaWarning
-from ._blocks import Job
+from ..stream._analysis import Analysis
+from ..stream._pipeline import Batches
+from ..stream._rows import Report
+from ..stream.sources import Job
 from ._messages import FileProblem, note, release_notes
-from ._rows import Row
 
 # Enough queued work to hide the round trips, without a task for every batch of the whole file.
 _TASKS_PER_THREAD = 3
 _CONNECT_SECONDS = 5
 
 
-def run_on(address: str, job: Job) -> Generator[list[Row]]:
-    """Each batch's rows, in order. Dask runs a lost worker's batches again on another."""
+def run_on(address: str, jobs: Iterator[Job], analysis: Analysis) -> Batches:
+    """Each batch's reports, in order. Dask runs a lost worker's batches again on another."""
     distributed = require("distributed", "dask")
     level = logging.root.manager.disable
     logging.disable()  # Dask logs a traceback for each error that it then raises
     try:
         with _connect(distributed, address) as client:
-            yield from _run(client, job)
+            yield from _run(client, jobs, analysis)
     except distributed.KilledWorker:
         raise FileProblem(
             address, "workers keep dying on one batch: try a smaller --block"
@@ -49,29 +50,26 @@ def _connect(distributed: Any, address: str) -> Any:
         raise FileProblem(address, f"no Dask scheduler answers there ({error})") from None
 
 
-def _run(client: Any, job: Job) -> Generator[list[Row]]:
+def _run(client: Any, jobs: Iterator[Job], analysis: Analysis) -> Batches:
     if not client.nthreads():
         release_notes()
         note("waiting for a worker to join the cluster")
-    batches = job.batches()
     pending: deque[Any] = deque()
     while True:
         room = _TASKS_PER_THREAD * max(1, sum(client.nthreads().values())) - len(pending)
-        for starts in islice(batches, max(0, room)):
-            pending.append(client.submit(_estimate_range, job, starts, pure=False))
+        for job in islice(jobs, max(0, room)):
+            pending.append(client.submit(partial(_analyse, job, analysis), pure=False))
         if not pending:
             return
         try:
-            rows = pending.popleft().result()
+            reports = pending.popleft().result()
         except (FileNotFoundError, PermissionError) as error:
             raise FileProblem(
                 error.filename or "the recording",
                 f"a worker cannot read it ({error.strerror or error}): all need it at this path",
             ) from None
-        yield rows
+        yield reports
 
 
-def _estimate_range(job: Job, starts: range) -> list[Row]:
-    # The rows carry the flags back. Other users of this worker keep their warnings.
-    warnings.filterwarnings("ignore", category=DoaWarning, module=r"smartdoa\.cli\.")
-    return job.estimate(job.read(starts), starts)
+def _analyse(job: Job, analysis: Analysis) -> list[Report]:
+    return analysis(job.read())

@@ -1,107 +1,162 @@
-"""`smartdoa estimate`: a whole recording at once, or block by block."""
-
-from __future__ import annotations
+"""`smartdoa estimate`: options in, the stream's rows out."""
 
 import os
-import warnings
 from argparse import Namespace
-from collections import Counter
 from contextlib import ExitStack, closing
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
-import smartdoa as sd
-
-from .._flags import ADVICE, DoaWarning
+from ..stream._pipeline import Pipeline, Plan
+from ..stream.sources import READER_OPTIONS, Facts, FileSource, Notify, Source, is_live, open_source
 from . import _calibration_file, _recording
-from ._blocks import Job, run_here
 from ._cluster import run_on
-from ._figure import MOST_BLOCKS, Figure
+from ._figure import Figure
 from ._files import check_outputs, whole_file
 from ._geometry import geometry
-from ._messages import FileProblem, in_command_words, name_of, note
+from ._messages import FileProblem, in_command_words, name_of, note, release_notes
+from ._page import Page
 from ._progress import progress
-from ._rows import Row, Writer, format_for, row_of
+from ._rows import Layout, Writer, format_for
+from ._summary import Summary
 
-if TYPE_CHECKING:
-    from ..io import Recording
-
-_ESTIMATOR_OPTIONS = ("n_sources", "max_sources", "method", "model", "threads", "time_limit")
+_ESTIMATOR_OPTIONS = "n_sources max_sources method model threads time_limit"
 # A sample as read, as complex128, in the core, and in the separated signals.
 _BYTES_A_SAMPLE = 64
-_BAD_BLOCK = "these hold NaN, infinity or too few live sensors, or could not be read"
 
 
 def run(args: Namespace) -> None:
+    name, live = name_of(args.files), any(map(is_live, args.files))
+    plan = Plan.checked(args.block, args.hop, args.bands, args.track, args.serve is not None)
+    page = Page(args.serve, name, args.convention)
+
+    def notify(notice: str) -> None:
+        if live:
+            release_notes()
+        note(f"warning: {name}: {in_command_words(notice)}")
+        page.notify(in_command_words(notice))
+
+    source = _live_source(args, notify) if live else _file_source(args, notify)
+    figure = None if args.plot is None else Figure(args.plot, name)
+    interrupt = None
+    with closing(source), page:
+        # Both files are opened first, so that a long run cannot end on a name that is not writable.
+        with ExitStack() as files:
+            picture = figure and files.enter_context(whole_file(args.plot, binary=True))
+            with whole_file(args.output) as stream:
+                facts = source.open()
+                array = _array(args, facts)
+                pipeline = _pipeline(args, source, facts, plan, array)
+                form = args.output_format or format_for(args.output)
+                writer = Writer(stream, form, _layout(args, source, facts, pipeline))
+                summary = Summary(source, pipeline, keeps_rows=figure is not None)
+                try:
+                    _follow(args, source, pipeline, writer, summary, page)
+                except (KeyboardInterrupt, SystemExit) as signalled:
+                    # This is how a live run ends, so its files are finished first.
+                    if not (live and summary.n_blocks):
+                        raise
+                    interrupt = signalled
+                source.close()
+                summary.say()
+            if figure and picture:
+                _draw(figure, summary, array, facts, args.convention)
+                figure.save(picture)
+        if interrupt is not None:
+            raise interrupt
+        page.linger()
+
+
+def _file_source(args: Namespace, notify: Notify) -> Source:
     recording = _recording.load_baseband(args)
-    check_outputs([args.output, args.plot], [*_recording.files(args), args.calibration])
-    _check_length(args, recording)
-    array = geometry(args, recording)
+    check_outputs([args.output, args.plot], [*_recording.files(args), *_other_inputs(args)])
+    return FileSource(recording, notify)
+
+
+def _live_source(args: Namespace, notify: Notify) -> Source:
+    if args.scheduler is not None:
+        raise FileProblem(name_of(args.files), "--scheduler needs a file, which workers can read")
+    # `-o a.iq < a.iq` would replace the input.
+    inputs = ["/dev/stdin" if name == "-" else name for name in args.files]
+    outputs = [path for path in (args.output, args.plot) if path not in ("-", os.devnull)]
+    check_outputs(outputs, [*inputs, *_other_inputs(args)])
+    return open_source(args.files, {name: getattr(args, name) for name in READER_OPTIONS}, notify)
+
+
+def _other_inputs(args: Namespace) -> list[str | None]:
+    return [args.calibration, getattr(args, "array", None)]  # SHIM
+
+
+def _array(args: Namespace, facts: Facts) -> dict[str, Any]:
+    """The arguments that describe the array, at the source's first carrier."""
+    array = geometry(args, facts)  # type: ignore[arg-type]
     if args.calibration is not None:
         array["calibration"] = _calibration_file.load(
-            args.calibration, recording.n_sensors, recording.carrier
+            args.calibration, facts.n_sensors, facts.carrier
         )
-    options = array | {name: getattr(args, name) for name in _ESTIMATOR_OPTIONS}
-    figure = None if args.plot is None else Figure(args.plot, name_of(args.files))
-
-    # Both files are opened first, so that a long run cannot end on a name that is not writable.
-    with ExitStack() as files:
-        picture = figure and files.enter_context(whole_file(args.plot, binary=True))
-        with whole_file(args.output) as stream:
-            form = args.output_format or format_for(args.output)
-            writer = Writer(stream, form, recording.sample_rate, blocks=args.block is not None)
-            if args.block is None:
-                Y = recording.read()
-                result = sd.estimate(Y, **options)
-                writer.write([row_of(result)])
-            else:
-                kept = _stream(args, recording, options, writer)
-        if figure and picture:
-            if args.block is None:
-                figure.draw_estimate(result, Y, array)
-            else:
-                figure.draw_track(kept, recording.sample_rate, args.convention)
-            figure.save(picture)
+    return array
 
 
-def _check_length(args: Namespace, recording: Recording) -> None:
-    name, n_snapshots = name_of(args.files), recording.n_snapshots
-    if args.block is not None and args.block > n_snapshots:
-        raise FileProblem(name, f"has {n_snapshots} snapshots, fewer than --block {args.block}")
+def _pipeline(
+    args: Namespace, source: Source, facts: Facts, plan: Plan, array: dict[str, Any]
+) -> Pipeline:
+    options = array | {name: getattr(args, name) for name in _ESTIMATOR_OPTIONS.split()}
+    is_given = "array" in array or args.spacing is not None or args.spacing_m is not None
+    is_assumed = not is_given and (args.positions is not None or facts.geometry_m is None)
+    pipeline = Pipeline(source, facts, plan, options, is_assumed)
     try:
         memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, ValueError, OSError):
-        return
-    at_once = args.block or n_snapshots
-    if 0 < memory < at_once * recording.n_sensors * _BYTES_A_SAMPLE:
+        memory = 0
+    at_once = pipeline.block or facts.n_snapshots or 0
+    if 0 < memory < at_once * facts.n_sensors * _BYTES_A_SAMPLE:
         raise FileProblem(
-            name, f"{at_once} snapshots at once will not fit in memory: pass --block 65536, say"
+            name_of(args.files),
+            f"{at_once} snapshots at once will not fit in memory: pass --block 65536, say",
         )
+    if facts.recording is None:
+        rate = f" at {facts.sample_rate:.12g} samples a second" if facts.sample_rate else ""
+        carrier = f", tuned to {facts.carrier:.12g} Hz" if facts.carrier else ""
+        note(f"{name_of(args.files)}: {facts.n_sensors} channels{rate}{carrier}")
+    if args.block is None and pipeline.block is not None:
+        note(f"blocks of {pipeline.block} snapshots (change with --block)")
+    return pipeline
 
 
-def _stream(
-    args: Namespace, recording: Recording, options: dict[str, Any], writer: Writer
-) -> list[Row]:
-    """Write every block's row and sum up the flags. Returns a sample of the rows, to plot."""
-    job = Job(recording, args.block, args.hop or args.block, options)
-    n_blocks = len(job.starts)
-    plotted = job.starts[:: -(-n_blocks // MOST_BLOCKS)] if args.plot else range(0)
-    kept: list[Row] = []
-    flags: Counter[str] = Counter()
+def _layout(args: Namespace, source: Source, facts: Facts, pipeline: Pipeline) -> Layout:
+    return Layout(
+        blocks=pipeline.block is not None or (source.n_blocks or 0) > 1,
+        times=bool(facts.sample_rate),
+        elevations=pipeline.analysis.tuning.has_elevations,
+        tracks=args.track,
+        bands=args.bands is not None,
+    )
 
-    batches = run_here(job) if args.scheduler is None else run_on(args.scheduler, job)
-    summed_up_below = warnings.catch_warnings(action="ignore", category=DoaWarning)
-    with summed_up_below, closing(batches), progress(n_blocks) as step:
-        for rows in batches:
-            with step(len(rows)):
-                writer.write(rows)
-            flags.update(flag for row in rows for flag in row.flags)
-            kept.extend(row for row in rows if row.start in plotted)
 
-    for flag, count in flags.most_common():
-        advice = _BAD_BLOCK if flag == "invalid_input" else in_command_words(ADVICE[flag])
-        note(f"warning: {flag} in {count} of {n_blocks} blocks: {advice}")
-    if (left := recording.n_snapshots - job.starts[-1] - max(job.block, job.hop)) > 0:
-        note(f"the last {left} snapshots do not fill a block, and were left out")
-    if 0 < len(plotted) < n_blocks:
-        note(f"the plot shows {len(plotted)} of the {n_blocks} blocks, evenly spread")
-    return kept
+def _follow(
+    args: Namespace,
+    source: Source,
+    pipeline: Pipeline,
+    writer: Writer,
+    summary: Summary,
+    page: Page,
+) -> None:
+    cluster = None
+    if args.scheduler is not None and isinstance(source, FileSource):
+        cluster = partial(run_on, args.scheduler, source.jobs(), pipeline.analysis)
+    n_shown = source.n_blocks if pipeline.block else None
+    with closing(pipeline.run(cluster)) as batches, progress(n_shown) as step:
+        for reports in batches:
+            summary.add(reports)
+            with step(len(reports)):
+                writer.write(row for report in reports for row in report.rows)
+            page.add(reports, source.n_dropped)
+
+
+def _draw(
+    figure: Figure, summary: Summary, array: dict[str, Any], facts: Facts, convention: str
+) -> None:
+    if summary.whole is not None:
+        result, Y, options = summary.whole
+        figure.draw_estimate(result, Y, {name: options[name] for name in array})
+    else:
+        figure.draw_track(summary.plotted(), facts.sample_rate, convention)

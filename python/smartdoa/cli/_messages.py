@@ -13,7 +13,7 @@ from .._flags import DoaWarning
 # The readers spell an option both ways: sensor_axis (--sensor-axis), format='wav' (--format wav).
 _BOTH_SPELLINGS = re.compile(r"\b\w+(?:='\w+')? \((--[a-z-]+(?: \w+)?)\)")
 # The estimator's arguments. These are not ordinary words, so are replaced wherever they stand;
-_NAMES = "n_sources|max_sources|sensor_axis|time_limit"
+_NAMES = "n_sources|max_sources|sensor_axis|time_limit|array_error"
 # these only where they start a message or come with a value.
 _WORDS = "positions|spacing|method|model|convention|calibration|threads|angle"
 _ASSIGNED = re.compile(rf"\b({_NAMES}|{_WORDS}) ?= ?'?([\w-]+)'?")

@@ -9,8 +9,9 @@ from typing import Any
 Step = Callable[[int], AbstractContextManager[None]]
 
 
-def progress(n_blocks: int) -> AbstractContextManager[Step]:
-    if not sys.stderr.isatty():
+def progress(n_blocks: int | None) -> AbstractContextManager[Step]:
+    """None is for a single estimate or a live source, which have no progress to show."""
+    if n_blocks is None or not sys.stderr.isatty():
         return nullcontext(lambda _: nullcontext())
     try:
         from tqdm import tqdm

@@ -1,0 +1,150 @@
+"""A block's Fourier transform, and the channels cut out of it.
+
+The block is transformed once, in stretches short enough to stay in the cache. A channel is the
+inverse transform of its own bins, which mixes, filters and decimates in one step. Each stretch
+fades in and out, so that a strong transmitter does not leak across the band, and the faded ends,
+which have no constant modulus, are left out of the channel.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from smartdoa._extras import require
+
+STRETCH = 1 << 16
+# The fewest bins in a channel's flat part, and in each slope of its filter. A slope of s bins
+# rings for about 1/s of the stretch at each end.
+LEAST_WIDTH, LEAST_SLOPE = 32, 8
+_KAISER_BETA = 4.0
+
+
+class Band(NamedTuple):
+    """Bins `low` up to `high` pass unchanged, and the gain falls to nothing over `slope` more."""
+
+    low: int
+    high: int
+    slope: int
+    offset: float
+    """Hertz from the carrier."""
+    width: float
+    """Hertz."""
+
+
+class Channel(NamedTuple):
+    """One band's samples. 0 Hz in them stands for `offset` hertz from the carrier."""
+
+    samples: NDArray[Any]
+    rate: float
+    offset: float
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    bins: NDArray[Any]
+    """Stretches × sensors × bins, in the FFT's order. A tone's bin holds about its amplitude."""
+    rate: float
+    fade: int
+    """The samples that were faded at each end of a stretch."""
+
+    @classmethod
+    def of(cls, Y: NDArray[Any], rate: float, longest: int = STRETCH) -> "Spectrum":
+        n_sensors, n_snapshots = Y.shape
+        n_stretches, length = stretches(n_snapshots, longest)
+        fade = length // (32 if length > 8192 else 12)
+        parts = Y[:, : n_stretches * length].reshape(n_sensors, n_stretches, length)
+        window = _window(length, fade, Y.real.dtype)
+        faded = np.multiply(parts.swapaxes(0, 1), window, order="C")
+        return cls(fft().fft(faded, overwrite_x=True), rate, fade)
+
+    @property
+    def length(self) -> int:
+        return int(self.bins.shape[2])
+
+    @property
+    def resolution(self) -> float:
+        """Hertz from one bin to the next."""
+        return self.rate / self.length
+
+    @property
+    def is_usable(self) -> bool:
+        """Whether all is finite, and two sensors are live. One bad sample spoils every bin."""
+        some = self.bins[..., :: max(1, self.length // 64)]
+        power = (some.real**2 + some.imag**2).sum(axis=(0, 2))
+        # A sum over every bin must not overflow either.
+        is_finite = np.isfinite(power * self.length).all()
+        return bool(is_finite and np.count_nonzero(power) > 1)
+
+    def between(self, low: int, high: int) -> NDArray[Any]:
+        """Bins `low` up to `high`, counted from the carrier's, so negative below it."""
+        if 0 <= low < high <= self.length or -self.length <= low < high < 0:
+            return self.bins[..., low:high]
+        return self.bins.take(np.arange(low, high), axis=2, mode="wrap")
+
+    def channel(self, band: Band) -> Channel:
+        """The band's samples, at the lowest rate that holds it."""
+        slope = band.slope
+        length = fft().next_fast_len(band.high - band.low + slope)
+        if length >= self.length:
+            return Channel(self.waveforms(self.bins.copy(), 0), self.rate, 0.0)
+        first = (band.low + band.high - length - slope) // 2
+        bins = self.between(first, first + length + slope)
+        # The two slopes alias onto each other, and their squares sum to 1: noise stays white.
+        rising = _slope(slope, bins.real.dtype)
+        folded = bins[..., :length].copy()
+        folded[..., :slope] = bins[..., :slope] * rising + bins[..., length:] * rising[::-1]
+        # Centred on 0 Hz, a carrier would look like a receiver's DC offset, and a pair of carriers
+        # like a signal and its IQ image. So the band sits an eighth of the rate higher.
+        zero = (length + slope) // 2 - length // 8
+        samples = self.waveforms(np.roll(folded, -zero, axis=2), -(-length // slope))
+        return Channel(samples, length * self.resolution, (first + zero) * self.resolution)
+
+    def waveforms(self, bins: NDArray[Any], ringing: int) -> NDArray[Any]:
+        """The inverse transform of `bins`, which it overwrites, less the unsteady ends."""
+        length = bins.shape[2]
+        cut = -(-self.fade * length // self.length) + ringing
+        samples = fft().ifft(bins, norm="forward", overwrite_x=True)[..., cut : length - cut]
+        return np.ascontiguousarray(samples.swapaxes(0, 1)).reshape(bins.shape[1], -1)
+
+    def levels(self, n_points: int) -> list[float]:
+        """Each sensor's mean power in decibels, in up to `n_points` steps across the band."""
+        power = fft().fftshift((self.bins.real**2 + self.bins.imag**2).mean(axis=(0, 1)))
+        edges = np.linspace(0, self.length, min(n_points, self.length), endpoint=False)
+        starts = edges.astype(int)
+        mean = np.add.reduceat(power.astype(float), starts) / np.diff(starts, append=self.length)
+        levels: list[float] = (10 * np.log10(mean * self.length / len(mean) + 1e-30)).tolist()
+        return [round(level, 1) for level in levels]
+
+
+@lru_cache(maxsize=1)
+def fft() -> Any:
+    """SciPy's FFT, which is several times faster than NumPy's in single precision."""
+    return require("scipy.fft", "live")
+
+
+@lru_cache(maxsize=8)
+def stretches(n_snapshots: int, longest: int) -> tuple[int, int]:
+    """How many stretches a block is cut into, and their length, which the FFT is fast at."""
+    n_stretches = -(-n_snapshots // longest)
+    length = n_snapshots // n_stretches
+    while fft().next_fast_len(length) != length:
+        length -= 1
+    return n_stretches, length
+
+
+@lru_cache(maxsize=4)
+def _window(length: int, fade: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+    """Tukey's window, with the transform's scale. Complex, which NumPy multiplies fastest."""
+    ends = np.hanning(2 * fade + 2)[1:-1]
+    window = np.concatenate([ends[:fade], np.ones(length - 2 * fade), ends[fade:]]) / length
+    return window.astype(np.result_type(dtype, np.complex64))
+
+
+@lru_cache(maxsize=256)
+def _slope(n_bins: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+    """The rising half of the Kaiser–Bessel-derived window."""
+    area = np.cumsum(np.kaiser(n_bins + 1, _KAISER_BETA))
+    return np.asarray(np.sqrt(area[:-1] / area[-1]), dtype)

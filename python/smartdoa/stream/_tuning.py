@@ -1,0 +1,74 @@
+"""One array at many frequencies: the estimator for each carrier and each band."""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+import smartdoa as sd
+
+# Frequencies this close, as a share, use one estimator. At 60° from broadside that costs 0.005°.
+_STEP = 1e-4
+_MOST_KEPT = 64
+
+
+class Tuning:
+    """`options` are `Estimator`'s, and describe the array at `carrier`.
+
+    An array does not change size when the receiver is retuned, so its spacing in wavelengths
+    follows the frequency. With `is_assumed`, nobody said what the spacing is, and the guess is
+    made again at each carrier.
+    """
+
+    def __init__(
+        self, options: dict[str, Any], n_sensors: int, carrier: float | None, is_assumed: bool
+    ) -> None:
+        self._arguments = options, n_sensors, carrier, is_assumed
+        self._options, self._is_assumed = options, is_assumed
+        array = options.get("array")
+        self.has_elevations = array is not None and array.elevation is None
+        if array is not None:
+            self._carrier: float | None = float(array.frequency)
+            places = np.asarray(array.positions) * array.frequency / array.wave_speed
+            self._aperture = float(np.linalg.norm(places[:, None] - places, axis=2).max())
+        else:
+            self._carrier = carrier
+            positions = options.get("positions")
+            extent = np.ptp(positions) if np.ndim(positions) else n_sensors - 1
+            self._aperture = float(extent * options.get("spacing", 0.5))
+        self._estimators = lru_cache(_MOST_KEPT)(self._build)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Tuning, self._arguments
+
+    def carrier(self, stated: float | None) -> float | None:
+        """The carrier of a block: as its source states it, or else the array's own."""
+        return stated or self._carrier
+
+    def scale(self, carrier: float | None, offset: float | None = None) -> float:
+        """The array's size in wavelengths at `offset` from `carrier`, over its size as given."""
+        if not carrier or not self._carrier:
+            return 1.0
+        scale = (carrier + (offset or 0)) / (carrier if self._is_assumed else self._carrier)
+        if offset is None or scale <= 0:
+            return scale
+        return math.exp(round(math.log(scale) / _STEP) * _STEP)
+
+    def delay(self, carrier: float) -> float:
+        """The seconds that a wave takes to cross the array."""
+        return self._aperture * self.scale(carrier) / carrier
+
+    def options(self, scale: float) -> dict[str, Any]:
+        options = self._options
+        if scale == 1:
+            return options
+        if (array := options.get("array")) is not None:
+            return options | {"array": array.at(array.frequency * scale)}
+        return options | {"spacing": options.get("spacing", 0.5) * scale}
+
+    def estimator(self, scale: float) -> sd.Estimator:
+        return self._estimators(scale)
+
+    def _build(self, scale: float) -> sd.Estimator:
+        return sd.Estimator(**self.options(scale))
