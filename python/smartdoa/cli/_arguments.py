@@ -122,11 +122,7 @@ def _attach_negative_values(argv: Sequence[str]) -> list[str]:
     """Make `--offset -2e5` into `--offset=-2e5`: argparse takes such values for options."""
     words: list[str] = []
     for word in argv:
-        if (
-            words
-            and words[-1] in _MAY_BE_NEGATIVE.split()
-            and re.match(r"-[\d.]", word)
-        ):
+        if words and words[-1] in _MAY_BE_NEGATIVE.split() and re.match(r"-[\d.]", word):
             words[-1] += f"={word}"
         else:
             words.append(word)

@@ -27,7 +27,9 @@ class Page:
                 url = self._server.enter_context(serving(host, port, self._monitor))
             except (OSError, TypeError, ValueError) as error:
                 cause = getattr(error, "strerror", None) or error
-                raise FileProblem(f"{host}:{port}", f"--serve cannot listen there: {cause}") from None
+                raise FileProblem(
+                    f"{host}:{port}", f"--serve cannot listen there: {cause}"
+                ) from None
             release_notes()
             note(f"the page is at {url} until Ctrl-C")
         return self

@@ -30,7 +30,10 @@ _SOURCE = (
     _Column("std", "std/deg", ".2g", ">8", "std"),
     _Column("amplitude", "amplitude", ".4g", ">10", "amplitudes"),
 )
-_VERDICT = (_Column("model", "model", "", "<9", "model"), _Column("flags", "flags", "", "", "flags"))
+_VERDICT = (
+    _Column("model", "model", "", "<9", "model"),
+    _Column("flags", "flags", "", "", "flags"),
+)
 _ELEVATION = (
     _Column("elevation", "elev/deg", "z.3f", ">9", "elevations"),
     _Column("elevation_std", "std/deg", ".2g", ">8", "elevation_std"),

@@ -78,7 +78,9 @@ def _stored_geometry(facts: Facts) -> dict[str, Any]:
     if (points := facts.geometry_m) is None:
         return {}
     if not facts.carrier:
-        raise ValueError("the file's geometry is in metres, which needs the carrier: give frequency")
+        raise ValueError(
+            "the file's geometry is in metres, which needs the carrier: give frequency"
+        )
     try:
         return {"positions": facts.positions_m, "spacing": facts.carrier / _SPEED_OF_LIGHT}
     except ValueError:  # not a line

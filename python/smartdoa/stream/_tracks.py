@@ -213,7 +213,12 @@ def _bearings(report: Report) -> list[_Bearing]:
         for k, voice in enumerate(voices):
             power = 20 * math.log10(max(row.amplitudes[k], 1e-300))
             traits = [
-                (voice.frequency, voice.frequency_std, voice.frequency_std / 4, voice.channel_width),
+                (
+                    voice.frequency,
+                    voice.frequency_std,
+                    voice.frequency_std / 4,
+                    voice.channel_width,
+                ),
                 (power, _FIRST_POWER_STD, _LEAST_POWER_STD, _POWER_RANGE),
             ]
             if row.elevations is not None and row.elevation_std is not None:

@@ -8,7 +8,6 @@ from contextlib import closing
 from itertools import chain
 
 
-
 from .._blocks import Blocks, Cutter, Piece
 from ._options import LiveOptions, apply_options
 from ._source import Facts, Notify, Source, check_sensors
