@@ -113,7 +113,8 @@ def test_version_and_help():
 def test_json_is_the_librarys_result(Y):
     result = sd.estimate(Y, 2)
     (row,) = rows("scene.npy -k 2")
-    assert list(row) == ["start", "angles", "std", "amplitudes", "model", "flags"]
+    assert " ".join(row) == "start angles std amplitudes model flags time array_error causes"
+    assert (row["time"], row["array_error"], row["causes"]) == (None, result.array_error, {})
     assert (row["start"], row["model"], row["flags"]) == (0, "cm", [])
     for name in ("angles", "std", "amplitudes"):
         assert row[name] == getattr(result, name).tolist()

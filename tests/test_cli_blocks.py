@@ -9,6 +9,7 @@ import termios
 import tracemalloc
 from contextlib import suppress
 from pathlib import Path
+from unittest.mock import ANY
 
 import h5py
 import numpy as np
@@ -65,7 +66,7 @@ def test_each_row_is_its_own_blocks_estimate(Y, block, hop):
 
 
 def test_bad_blocks_are_flagged_and_the_rest_go_on(Y):
-    clean = rows(f"moving.iq {RAW} -k 1 --block {BLOCK}")
+    clean = rows(f"moving.iq {RAW} -k 1 --block {BLOCK} --sample-rate 6400")
     Y[2, 3 * BLOCK + 1] = np.nan
     Y[:, 150 * BLOCK : 151 * BLOCK] = 0
     np.hstack([Y, Y[:, :10]]).T.tofile("moving.iq")
@@ -74,7 +75,8 @@ def test_bad_blocks_are_flagged_and_the_rest_go_on(Y):
     status, out, err = run(f"{line} --output-format json --plot track.png")
     for i in (3, 150):
         clean[i] |= {"angles": [], "std": [], "amplitudes": [], "model": None}
-        clean[i]["flags"] = ["invalid_input"]
+        clean[i] |= {"flags": ["invalid_input"], "array_error": None}
+        clean[i]["causes"] = {"invalid_input": ANY}
     assert (status, strict_json(out)) == (0, clean)
     assert err.count("invalid_input") == 1
     assert "invalid_input in 2 of 200 blocks" in err

@@ -207,8 +207,7 @@ def _losses(spectrum: Spectrum, cells: Cells, group: Group) -> list[float]:
 
 def _widened(spectrum: Spectrum, low: int, high: int, room: Sequence[int]) -> Band:
     """The band for occupied bins `low` up to `high`, with `room` free bins below and above."""
-    bins = spectrum.between(low, high)
-    power = (bins.real**2 + bins.imag**2).sum(axis=(0, 1))
+    power = spectrum.power(low, high)
     centre = low + float(power @ np.arange(high - low) / power.sum())
 
     width = high - low

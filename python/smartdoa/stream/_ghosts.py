@@ -66,10 +66,9 @@ def flag_receiver_faults(report: Report, bands: Sequence[Band], spectrum: Spectr
 
 
 def _is_constant(spectrum: Spectrum, band: Band) -> bool:
-    bins = spectrum.between(band.low, band.high)
-    steady = len(bins) * np.sum(np.abs(spectrum.bins[..., 0].mean(axis=0)) ** 2)
+    steady = len(spectrum.bins) * np.sum(np.abs(spectrum.bins[..., 0].mean(axis=0)) ** 2)
     # Noise is left out by taking what is typical of the band's bins from each of them.
-    power = (np.abs(bins) ** 2).sum(axis=(0, 1))
+    power = spectrum.power(band.low, band.high)
     return bool(steady > _MOSTLY * (power - np.median(power)).sum())
 
 

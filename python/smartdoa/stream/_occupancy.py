@@ -36,6 +36,7 @@ _CELL_RANGE = 256, 2048
 # Added to each cell's diagonal, as shares of its own power and of the strongest cell's. The first
 # covers single precision's rounding; the second hides what leaks from 80 dB above.
 _ROUNDING, _DYNAMIC_RANGE = 1e-5, 1e-8
+_CACHED_VALUES = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -55,11 +56,15 @@ class Cells:
         )
         size = max(round(length / wanted), math.ceil(fewest_values(n_sensors) / n_stretches))
         half = length // 2 // size
-        cells = np.empty((2 * half, n_sensors, n_stretches, size), spectrum.bins.dtype)
-        for side, first in (cells[:half], length - half * size), (cells[half:], 0):
+        step = max(1, _CACHED_VALUES // (n_stretches * n_sensors * size))
+        parts = []
+        for first in length - half * size, 0:  # the FFT has the negative frequencies last
             bins = spectrum.bins[..., first : first + half * size]
-            side[...] = bins.reshape(n_stretches, n_sensors, half, size).transpose(2, 1, 0, 3)
-        covariances = _covariances(cells.reshape(2 * half, n_sensors, -1))
+            cells = bins.reshape(n_stretches, n_sensors, half, size).transpose(2, 1, 0, 3)
+            for at in range(0, half, step):
+                some = cells[at : at + step]
+                parts.append(_covariances(some.reshape(len(some), n_sensors, -1)))
+        covariances = np.concatenate(parts)
         return cls(covariances, size, n_stretches * size * _independence(spectrum))
 
     def __len__(self) -> int:

@@ -6,6 +6,7 @@ fades in and out, so that a strong transmitter does not leak across the band, an
 which have no constant modulus, are left out of the channel.
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -56,9 +57,11 @@ class Spectrum:
         n_stretches, length = stretches(n_snapshots, longest)
         fade = length // (32 if length > 8192 else 12)
         parts = Y[:, : n_stretches * length].reshape(n_sensors, n_stretches, length)
-        window = _window(length, fade, Y.real.dtype)
-        faded = np.multiply(parts.swapaxes(0, 1), window, order="C")
-        return cls(fft().fft(faded, overwrite_x=True), rate, fade)
+        faded = np.array(parts.swapaxes(0, 1), order="C")
+        rising = _fade(fade, Y.real.dtype)
+        faded[..., :fade] *= rising
+        faded[..., length - fade :] *= rising[::-1]
+        return cls(fft().fft(faded, norm="forward", overwrite_x=True), rate, fade)
 
     @property
     def length(self) -> int:
@@ -94,12 +97,12 @@ class Spectrum:
         bins = self.between(first, first + length + slope)
         # The two slopes alias onto each other, and their squares sum to 1: noise stays white.
         rising = _slope(slope, bins.real.dtype)
-        folded = bins[..., :length].copy()
-        folded[..., :slope] = bins[..., :slope] * rising + bins[..., length:] * rising[::-1]
+        seam = bins[..., :slope] * rising + bins[..., length:] * rising[::-1]
         # Centred on 0 Hz, a carrier would look like a receiver's DC offset, and a pair of carriers
         # like a signal and its IQ image. So the band sits an eighth of the rate higher.
         zero = (length + slope) // 2 - length // 8
-        samples = self.waveforms(np.roll(folded, -zero, axis=2), -(-length // slope))
+        folded = np.concatenate([bins[..., zero:length], seam, bins[..., slope:zero]], axis=2)
+        samples = self.waveforms(folded, -(-length // slope))
         return Channel(samples, length * self.resolution, (first + zero) * self.resolution)
 
     def waveforms(self, bins: NDArray[Any], ringing: int) -> NDArray[Any]:
@@ -109,9 +112,16 @@ class Spectrum:
         samples = fft().ifft(bins, norm="forward", overwrite_x=True)[..., cut : length - cut]
         return np.ascontiguousarray(samples.swapaxes(0, 1)).reshape(bins.shape[1], -1)
 
+    def power(self, low: int, high: int) -> NDArray[Any]:
+        """Of each of the bins `between`, summed over the stretches and sensors."""
+        bins = self.between(low, high)
+        parts = bins.view(bins.real.dtype)
+        squares = np.einsum("snk,snk->k", parts, parts)
+        return np.asarray(squares[::2] + squares[1::2])
+
     def levels(self, n_points: int) -> list[float]:
         """Each sensor's mean power in decibels, in up to `n_points` steps across the band."""
-        power = fft().fftshift((self.bins.real**2 + self.bins.imag**2).mean(axis=(0, 1)))
+        power = fft().fftshift(self.power(0, self.length)) / math.prod(self.bins.shape[:2])
         edges = np.linspace(0, self.length, min(n_points, self.length), endpoint=False)
         starts = edges.astype(int)
         mean = np.add.reduceat(power.astype(float), starts) / np.diff(starts, append=self.length)
@@ -136,11 +146,9 @@ def stretches(n_snapshots: int, longest: int) -> tuple[int, int]:
 
 
 @lru_cache(maxsize=4)
-def _window(length: int, fade: int, dtype: np.dtype[Any]) -> NDArray[Any]:
-    """Tukey's window, with the transform's scale. Complex, which NumPy multiplies fastest."""
-    ends = np.hanning(2 * fade + 2)[1:-1]
-    window = np.concatenate([ends[:fade], np.ones(length - 2 * fade), ends[fade:]]) / length
-    return window.astype(np.result_type(dtype, np.complex64))
+def _fade(n_samples: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+    """The rising half of Hann's window."""
+    return np.hanning(2 * n_samples + 2)[1 : n_samples + 1].astype(dtype)
 
 
 @lru_cache(maxsize=256)

@@ -27,7 +27,8 @@ _MOST_TRACKS = 512
 _FIRST_SPEED = 3.0  # the spread of a new track's unknown speed
 _LEAST_ACCELERATION, _AGILITY = 0.02, 0.1  # the speed changes by this, and by this share of itself
 _MANOEUVRE = 0.15  # the chance that a source has not kept its course
-_MOST_DOUBT = 6.0  # the most that ignorance of the speed widens the search for a silent track
+_JOLT = 1.5  # how far even a still source may seem to jump, as when its echoes change
+_MOST_DOUBT = 4.0  # the most that ignorance of the speed widens the search for a silent track
 _STD_RANGE = 0.05, 20.0
 _GATE = 4.0  # in standard deviations
 
@@ -78,6 +79,7 @@ class _Track:
     def __init__(self, identity: int, bearing: _Bearing, now: float) -> None:
         self.identity = identity
         self.angle, self.speed = bearing.angle, 0.0
+        self.pace = 0.0  # the highest speed of late, which a turn does not take away
         self.covariance = bearing.variance, 0.0, _FIRST_SPEED**2
         self.traits = [_Trait(value, std**2) for value, std, _, _ in bearing.traits]
         self.width = bearing.voice.channel_width
@@ -88,7 +90,7 @@ class _Track:
         """The angle, and the covariance of the angle and the speed."""
         t = now - self.updated
         aa, av, vv = self.covariance
-        q = (_LEAST_ACCELERATION + _AGILITY * abs(self.speed)) ** 2
+        q = (_LEAST_ACCELERATION + _AGILITY * self.pace) ** 2
         return self.angle + self.speed * t, (
             aa + 2 * av * t + vv * t**2 + q * t**3 / 3,
             av + vv * t + q * t**2 / 2,
@@ -98,11 +100,11 @@ class _Track:
     def density(self, bearing: _Bearing, now: float) -> float:
         """Of the bearing's angle: the source has kept its course, or gone anywhere in reach."""
         angle, (variance, _, _) = self.predict(now)
-        travel = abs(self.speed) * (now - self.updated)
+        travel = self.pace * (now - self.updated)
         variance = min(variance, self.covariance[0] + (_MOST_DOUBT + travel / 4) ** 2)
         variance += bearing.variance
         on_course = _normal(_turn(bearing.angle - angle), variance)
-        astray = _normal(_turn(bearing.angle - self.angle), 4 * variance + travel**2, 3.0)
+        astray = _normal(_turn(bearing.angle - self.angle), variance + travel**2 + _JOLT**2)
         return (1 - _MANOEUVRE) * on_course + _MANOEUVRE * astray
 
     def odds(self, bearing: _Bearing, now: float) -> float:
@@ -123,6 +125,7 @@ class _Track:
         total = aa + bearing.variance
         self.angle = angle + error * aa / total
         self.speed += error * av / total
+        self.pace = max(abs(self.speed), self.pace * (1 - 1 / _MEMORY))
         self.covariance = aa - aa**2 / total, av - aa * av / total, vv - av**2 / total
         for trait, (value, _, least, _) in zip(self.traits, bearing.traits, strict=True):
             trait.update(value, least)
@@ -237,7 +240,7 @@ def _turn(degrees: float) -> float:
     return (degrees + 180) % 360 - 180
 
 
-def _normal(error: float, variance: float, gate: float = _GATE) -> float:
-    if error**2 > gate**2 * variance:
+def _normal(error: float, variance: float) -> float:
+    if error**2 > _GATE**2 * variance:
         return 0.0
     return math.exp(-(error**2) / (2 * variance)) / math.sqrt(2 * math.pi * variance)
