@@ -59,7 +59,9 @@ MODULATIONS: dict[str, Callable[[Rng, int], Any]] = {
     "voice": lambda rng, n: 5e3 * audio(rng, n, 3e3 / RATE),
     "narrow": lambda rng, n: 2.5e3 * audio(rng, n, 3e3 / RATE),
     "tone": lambda rng, n: 5e3 * np.cos(2 * np.pi * rng.uniform(400, 3e3) / RATE * np.arange(n)),
-    "high tone": lambda rng, n: 2e4 * np.cos(2 * np.pi * rng.uniform(4e3, 1e4) / RATE * np.arange(n)),
+    "high tone": lambda rng, n: (
+        2e4 * np.cos(2 * np.pi * rng.uniform(4e3, 1e4) / RATE * np.arange(n))
+    ),
     "wide": lambda rng, n: 3e4 * audio(rng, n, 15e3 / RATE),
     "fsk": lambda rng, n: 15e3 * rng.choice([-1, 1], n // 1000 + 1).repeat(1000)[:n],
 }
@@ -185,7 +187,9 @@ ENCOUNTERS = {
 
 
 def measure_bands(seeds: range) -> None:
-    print("| modulation | block | scenes with all 16 and no extra | missed | extra |\n" + "|---" * 5)
+    print(
+        "| modulation | block | scenes with all 16 and no extra | missed | extra |\n" + "|---" * 5
+    )
     cases = [(name, 65536) for name in CROWDS] + [("voice", 16384), ("voice", 262144)]
     for name, n in cases:
         scenes = (crowd(np.random.default_rng(seed), n, **CROWDS[name]) for seed in seeds)
@@ -209,7 +213,9 @@ def measure_tracks(seeds: range) -> None:
     print("| scene | identity kept | with `--bands auto` |\n" + "|---" * 3)
     for name, encounter in ENCOUNTERS.items():
         plain, banded = (
-            np.mean([encounter.keeps_identity(np.random.default_rng(s), bands=bands) for s in seeds])
+            np.mean(
+                [encounter.keeps_identity(np.random.default_rng(s), bands=bands) for s in seeds]
+            )
             for bands in (None, "auto")
         )
         print(f"| {name} | {plain:.0%} | {banded:.0%} |")

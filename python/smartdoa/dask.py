@@ -62,7 +62,8 @@ def estimate_blocks(
         frames = array.rechunk({1: -1, 2: -1}).to_delayed().ravel()
     else:
         block = snapshot_count("block", block)
-        frames = _blocks_by_chunk(array, block, block if hop is None else snapshot_count("hop", hop))
+        hop = block if hop is None else snapshot_count("hop", hop)
+        frames = _blocks_by_chunk(array, block, hop)
     task = delayed(_estimate_frames)
     # Opaque to Dask, which would otherwise take apart an Estimate given as `init`.
     settings = delayed({"n_sources": n_sources, "sensor_axis": 0, **options}, traverse=False)

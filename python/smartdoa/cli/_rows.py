@@ -105,7 +105,7 @@ class Writer:
             )
 
     def _values(self, row: Row) -> Iterator[list[Any]]:
-        for k in range(len(row.angles)) or [None]:  # type: ignore[list-item]
+        for k in range(len(row.angles)) or [None]:
             yield [_value(row, column.field, k) for column in self._columns]
 
     def _aligned(self, cells: Iterable[str]) -> str:

@@ -25,4 +25,4 @@ class _Callable(ModuleType):
 
 
 sys.modules[__name__].__class__ = _Callable
-__doc__ = stream.__doc__
+__doc__ = f"{stream.__doc__}\n{__doc__}"  # so that help(sd.stream) tells of the call

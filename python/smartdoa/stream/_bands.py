@@ -183,7 +183,7 @@ def _transmitters(
 
 
 def _losses(spectrum: Spectrum, cells: Cells, group: Group) -> list[float]:
-    """The share of each part's amplitude that is lost when their sum is given a constant modulus."""
+    """The share of its amplitude that each part loses when the sum is given a constant modulus."""
     low, high = _bins(cells, group)
     length = fft().next_fast_len(2 * (high - low))
     beam = _strongest(group).signatures[:, 0].conj().astype(spectrum.bins.dtype)

@@ -82,7 +82,7 @@ class Cutter:
             if self.each_piece:
                 yield from self._finish()
             elif self._block is None:
-                _check_size(len(piece.samples), self.n_snapshots - self._next, None)
+                check_size(len(piece.samples), self.n_snapshots - self._next, None)
             elif self.n_snapshots - self._next >= self._block:
                 yield from self._blocks(self._block, self._hop or self._block)
         yield from self._finish()
@@ -104,7 +104,6 @@ class Cutter:
         return retuned or not (piece.follows or self._across_gaps)
 
     def _begin(self, piece: Piece) -> None:
-        _check_size(len(piece.samples), self._block or 0, self._block)
         time, run = piece.time, self._run
         if run is None:
             time = time or 0.0
@@ -141,7 +140,7 @@ class Cutter:
             yield Blocks(frames[first : first + size], some, times, run.rate, run.carrier)
 
 
-def _check_size(n_sensors: int, n_snapshots: int, block: int | None) -> None:
+def check_size(n_sensors: int, n_snapshots: int, block: int | None) -> None:
     if n_sensors * n_snapshots > MOST_SAMPLES:
         most = MOST_SAMPLES // n_sensors
         raise ValueError(

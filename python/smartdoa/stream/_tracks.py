@@ -111,7 +111,7 @@ class _Track:
         """That the bearing is this track's, against its being a new transmitter's."""
         density = self.density(bearing, now)
         # A track heard once may have been a mistake, and one long silent may be gone.
-        odds = density / _BIRTH * min(1.0, self.n_hits / 5) / max(1.0, now - self.heard) ** 0.5
+        odds = density / _BIRTH * min(1.0, self.n_hits / 5) / math.sqrt(max(1.0, now - self.heard))
         for trait, (value, _, least, extent) in zip(self.traits, bearing.traits, strict=True):
             odds *= trait.odds(value, least, extent)
         return odds
@@ -135,7 +135,7 @@ class _Track:
 
 
 class Tracker:
-    """Gives each angle of each report its identity. Identities count from 1 and are never reused."""
+    """Gives each angle its identity. Identities count from 1, and are never used again."""
 
     def __init__(self) -> None:
         self._assign = require("scipy.optimize", "live").linear_sum_assignment

@@ -34,7 +34,7 @@ class Tuning:
             self._aperture = float(np.linalg.norm(places[:, None] - places, axis=2).max())
         else:
             self._carrier = carrier
-            positions = options.get("positions")
+            positions: Any = options.get("positions")
             extent = np.ptp(positions) if np.ndim(positions) else n_sensors - 1
             self._aperture = float(extent * options.get("spacing", 0.5))
         self._estimators = lru_cache(_MOST_KEPT)(self._build)

@@ -4,14 +4,14 @@ import inspect
 import os
 import re
 import stat
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
 from smartdoa import io
 
 from ._arrays import ArraySource
-from ._feed import LiveSource
+from ._feed import LiveSource, Pieces
 from ._files import FileSource, Job
 from ._heimdall import from_heimdall
 from ._kraken2 import from_suite
@@ -36,7 +36,7 @@ READER_OPTIONS = tuple(inspect.signature(io.load).parameters)[1:]
 
 _URL = re.compile(r"[a-z][a-z0-9+]+://", re.IGNORECASE)
 # Each scheme's reader, default port, and whether its sender goes on when we fall behind.
-_RECEIVERS = {
+_RECEIVERS: dict[str, tuple[Callable[..., Pieces], int | None, bool]] = {
     "kraken": (from_heimdall, 5000, False),
     "kraken2": (from_suite, 8091, True),
     "zmq+sub": (partial(from_zeromq, subscribe=True), None, True),

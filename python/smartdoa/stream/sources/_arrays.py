@@ -26,7 +26,7 @@ class ArraySource(LiveSource):
             if reading.get(name) is not None:
                 raise ValueError(f"{option(name)} is for bytes, and does not apply to arrays")
         # One array is a whole recording, and not a series of sensors.
-        self._arrays = [arrays] if getattr(arrays, "ndim", None) == 2 else arrays
+        self._arrays: Any = [arrays] if getattr(arrays, "ndim", None) == 2 else arrays
         super().__init__(self._pieces_of, live_options(reading), notify, reads_ahead=False)
 
     def default_block(self, facts: Facts, is_followed: bool) -> int | None:

@@ -7,8 +7,7 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from itertools import chain
 
-
-from .._blocks import Blocks, Cutter, Piece
+from .._blocks import Blocks, Cutter, Piece, check_size
 from ._options import LiveOptions, apply_options
 from ._source import Facts, Notify, Source, check_sensors
 
@@ -92,6 +91,7 @@ class LiveSource(Source):
         return Facts(len(first.samples), first.rate, first.carrier, frame_length)
 
     def cut(self, block: int | None, hop: int | None, *, across_gaps: bool) -> None:
+        check_size(len(self._first[0].samples), block or 0, block)
         self._cutter = Cutter(block, hop, across_gaps=across_gaps)
         self._batches = self._cutter.cut(chain([self._first.pop()], self._pieces))
         if self._reads_ahead:

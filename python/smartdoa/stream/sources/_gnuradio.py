@@ -13,7 +13,7 @@ import math
 import struct
 from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from smartdoa.io._errors import option
 from smartdoa.io._options import Options
@@ -31,6 +31,8 @@ _MOST_TAG_BYTES = 1 << 22
 _USED_TAGS = "rx_freq", "rx_rate", "rx_time"
 # Messages, and their bytes, that may wait for the size of an item to become plain.
 _MOST_HELD, _MOST_HELD_BYTES = 16, 1 << 27
+# Pairs of messages that must agree on a small item, since a regular loss can mimic one.
+_SURE = 4
 _REMEDY = "turn on Pass Tags in the sink, or send vectors with one sample of each channel"
 
 
@@ -59,12 +61,12 @@ class Messages:
         self._carrier: float | None = None
         self._time = 0.0  # at the next snapshot
         self._clock: float | None = None  # the radio's time at our time 0
-        self._is_ragged = False
         self._is_tagged: bool | None = None
+        self._is_ragged = False  # a message has ended inside a snapshot
         self._start_afresh()
 
     def _start_afresh(self) -> None:
-        self._follows = False
+        self._follows = self._is_ragged = False
         self._sizes: Counter[int] = Counter()  # of an item, as pairs of messages imply
         self._previous: tuple[int, int] | None = None  # a message's first item, and its bytes
         self._held: list[_Message] = []
@@ -114,8 +116,8 @@ class Messages:
         if not message.payload:
             return
         if self._previous is not None and (n_items := message.item - self._previous[0]) > 0:
-            size, rest = divmod(self._previous[1], n_items)
-            self._sizes[size] += not rest
+            implied, rest = divmod(self._previous[1], n_items)
+            self._sizes[implied] += not rest
         self._previous = message.item, len(message.payload)
         self._held.append(message)
 
@@ -142,14 +144,15 @@ class Messages:
         """A loss between two messages makes items look smaller, and nothing makes them larger."""
         size = max((size for size, count in self._sizes.items() if count), default=0)
         raw, latest = self._raw, self._held[-1]
-        if size and size % raw.snapshot_size == 0:
-            return size
-        if size not in (raw.sample_size, raw.sample_size // 2):
-            return None
-        # If items are vectors after all, one look may have misled us. That is harmless so long
-        # as the message starts a snapshot either way.
-        is_sure = self._sizes[size] > 1 or len(latest.payload) % raw.snapshot_size
-        return size if is_sure or latest.item * size % raw.snapshot_size == 0 else None
+        if size > raw.sample_size or not self._sizes:
+            return size if size and size % raw.snapshot_size == 0 else None
+        if size < raw.sample_size and not raw.is_float:  # I and Q may be an item each
+            return size if 2 * size == raw.sample_size and self._sizes[size] >= _SURE else None
+        self._is_ragged |= len(latest.payload) % raw.snapshot_size > 0
+        # Items may yet prove to be vectors, which is harmless if either size gives one alignment.
+        is_harmless = size == raw.sample_size and latest.item % raw.channels == 0
+        is_sure = self._is_ragged or self._sizes[raw.sample_size] >= _SURE
+        return raw.sample_size if is_sure or is_harmless else None
 
     def _place(self, message: _Message, size: int) -> Iterator[Piece]:
         """Decode a message where its item number says, applying each tag at its own snapshot."""
@@ -177,7 +180,7 @@ class Messages:
         elif tag.key == "rx_rate" and tag.value > 0:
             self._rate = self._given_rate or tag.value
         elif tag.key == "rx_time":
-            # A radio stamps the first sample after each overflow. A float's rounding is allowed for.
+            # A radio stamps the first sample after each overflow. We allow for rounding.
             late = 0.0 if self._clock is None else tag.value - self._clock - self._time
             if abs(late) > max(0.5 / (self._rate or math.inf), 4 * math.ulp(tag.value)):
                 self._follows = False
@@ -220,7 +223,7 @@ def _parse(data: memoryview) -> _Message:
 
 def _number(value: object) -> float | None:
     """A time is a pair: whole seconds, and a fraction."""
-    parts = value if isinstance(value, tuple | list) and len(value) == 2 else [value]
+    parts: Any = value if isinstance(value, tuple | list) and len(value) == 2 else [value]
     if all(type(part) in (int, float) for part in parts) and abs(total := sum(parts)) < 1e18:
         return float(total)
     return None

@@ -39,7 +39,7 @@ def live_options(reading: dict[str, Any]) -> LiveOptions:
     options = LiveOptions(**given)
     if options.format not in (None, "raw", "kraken"):
         raise ValueError(
-            f"{option('format', options.format)} needs a file: a stream is raw IQ or KrakenSDR frames"
+            f"{option('format', options.format)} needs a file: a stream is raw IQ or Kraken frames"
         )
     if (options.channels or 0) > _MOST_CHANNELS:
         raise ValueError(f"{option('channels')} can be at most {_MOST_CHANNELS} on a stream")

@@ -26,7 +26,8 @@ class RawSamples:
         self.snapshot_size = channels * self.sample_size
         self._held = b""
         self._to_skip = 0
-        self._is_judged = self._coding.number.kind != "c"
+        self.is_float = self._coding.number.kind == "c"
+        self._is_judged = not self.is_float
 
     @property
     def n_held(self) -> int:
