@@ -179,7 +179,9 @@ def test_new_columns_come_only_with_their_options():
 def test_broadband_sound_is_flagged():
     rng, hertz = np.random.default_rng(0), np.fft.rfftfreq(32000, 1 / 16000)
     lead = 0.25 * np.arange(4)[:, None] * np.sin(np.radians(40)) / 343
-    sound = np.fft.irfft(np.fft.rfft(rng.standard_normal(32000)) * np.exp(2j * np.pi * lead * hertz))
+    sound = np.fft.irfft(
+        np.fft.rfft(rng.standard_normal(32000)) * np.exp(2j * np.pi * lead * hertz)
+    )
     scipy.io.wavfile.write("a.wav", 16000, (4000 * sound.T).astype(np.int16))
     line = "a.wav --frequency 600 --spacing-m 0.25 --wave-speed 343 --bandwidth"
     assert "too wide for the array" in run(f"estimate {line} 400").err

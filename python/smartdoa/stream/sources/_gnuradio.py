@@ -175,9 +175,9 @@ class Messages:
         yield from self._decode(message.payload[done:])
 
     def _apply(self, tag: _Tag) -> None:
-        if tag.key == "rx_freq" and tag.value > 0:
+        if tag.key == "rx_freq" and tag.value >= 1:
             self._carrier = tag.value
-        elif tag.key == "rx_rate" and tag.value > 0:
+        elif tag.key == "rx_rate" and tag.value >= 1:
             self._rate = self._given_rate or tag.value
         elif tag.key == "rx_time":
             # A radio stamps the first sample after each overflow. We allow for rounding.
