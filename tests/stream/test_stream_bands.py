@@ -3,13 +3,13 @@
 import csv
 import itertools
 
-import live
 import numpy as np
 import pytest
 import scipy.io.wavfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import live
 import smartdoa as sd
 from smartdoa.stream._occupancy import _correlation, _covariances, _threshold
 from smartdoa.stream._spectrum import Band, Spectrum
@@ -123,6 +123,12 @@ def test_a_wide_transmitter_far_below_the_noise():
     sweep = np.exp(2j * np.pi * np.cumsum(np.linspace(-300e3, -200e3, N)) / RATE)
     (row,) = found(0.1 * sd.steering([-35], 5) * sweep + hiss())
     assert row.angles == [pytest.approx(-35, abs=3)]
+
+
+@pytest.mark.parametrize("offset", [-497e3, 497e3])
+def test_a_transmitter_on_the_edge_of_the_capture_is_found_once(offset):
+    (row,) = found(sd.steering([25], 5) * voice(offset, 0) + 0.1 * hiss())
+    assert (row.frequency - CARRIER, row.model) == (pytest.approx(offset, abs=500), "cm")
 
 
 def test_a_scene_with_no_noise():

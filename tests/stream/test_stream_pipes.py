@@ -88,6 +88,7 @@ def test_any_way_of_arriving_gives_the_same_rows(block, hop, sizes):
     "options",
     [
         "",
+        "--track",
         "--block 700 --hop 300 --track",
         "--block 1000 --use-channels 3,2,1",
         "--block 1000 --sample-rate 1e6 --frequency 1e9 --bands auto",
@@ -137,6 +138,7 @@ def test_each_carrier_of_a_file_has_its_own_wavelength_and_blocks():
             found = rows(f"a.iqf -k 1 {geometry} {options}")
             assert [row["start"] for row in found] == starts
             np.testing.assert_allclose([row["angles"] for row in found], 20, atol=0.2)
+    assert "retuned to 868000000 Hz" in take(9, "a.iqf", block=500, calibration=np.ones(5))[1]
 
 
 def test_python_uses_the_geometry_in_a_file():

@@ -1,9 +1,9 @@
 """`track`: a transmitter keeps its identity, and no other gets it."""
 
-import live
 import numpy as np
 import pytest
 
+import live
 import smartdoa as sd
 from smartdoa.stream._rows import Report, Row, Voice
 from smartdoa.stream._tracks import Tracker

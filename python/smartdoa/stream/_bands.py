@@ -25,7 +25,7 @@ _MOST_PARTS = 512
 _VALLEY = 10 ** (8 / 10)  # how far the power must fall and rise again, for two parts
 _CLEAR = 10.0  # a part's power over the noise, in its own beam, above which its modulus is tested
 _MISMATCH = 0.02  # the share by which two signatures of one transmitter differ, beside noise
-_SECOND_SOURCE = 0.03  # the share of a part's power that shows a second transmitter in it
+_SHARED = 0.3  # of a part's power: with more of its transmitter next door, the two are one band
 _NEAR_HERTZ = 3500.0  # gaps this narrow occur within a voice channel
 # Making the modulus constant takes nothing from a sideband of FM, a fifth to a half from an
 # independent transmitter, and everything from a sideband of AM.
@@ -40,31 +40,48 @@ class _Part:
 
     low: int
     high: int
-    power: float
     snr: float
     signatures: NDArray[np.complex128]
-    """Sensors × transmitters, orthonormal, the strongest first."""
+    """Sensors × the eigenvectors that stand above the noise, the strongest first."""
+    powers: list[float]
     error: float
     """The share of the first signature that is expected to be noise."""
 
-    def shares_a_transmitter(self, weaker: "_Part", n_signatures: int | None = 1) -> bool:
-        inside = weaker.signatures[:, 0].conj() @ self.signatures[:, :n_signatures]
-        allowed = min(_MISMATCH + 3 * (self.error + weaker.error), 0.5)
-        return bool(1 - np.vdot(inside, inside).real < allowed)
+    @property
+    def power(self) -> float:
+        return self.powers[0]
+
+    def points_like(self, other: "_Part") -> bool:
+        likeness = abs(np.vdot(other.signatures[:, 0], self.signatures[:, 0])) ** 2
+        return bool(1 - likeness < self._allowance(other))
+
+    def holds(self, other: "_Part") -> float:
+        """The power here of the other part's strongest transmitter, by Capon's formula."""
+        shares = np.abs(other.signatures[:, 0].conj() @ self.signatures) ** 2
+        if 1 - shares.sum() > self._allowance(other):
+            return 0.0
+        return float(1 / (shares / self.powers).sum())
+
+    def _allowance(self, other: "_Part") -> float:
+        return min(_MISMATCH + 3 * (self.error + other.error), 0.5)
 
 
 def find_bands(spectrum: Spectrum) -> list[Band]:
     """The occupied bands, by ascending frequency; the strongest, if there are too many."""
     cells = Cells.of(spectrum)
     parts = _describe(cells, list(_cut(cells.occupied(), cells.shared_power())))
-    groups = _join(spectrum, cells, parts)
+    near = max(3, min(_NEAR_HERTZ / spectrum.resolution / cells.size, len(cells) / 64))
+    groups = _join(spectrum, cells, parts, near)
     groups = sorted(groups, key=lambda group: -max(part.power for part in group))[:MOST_BANDS]
-    spans: list[tuple[int, int]] = []
-    for low, high in sorted(_bins(cells, group) for group in groups):
-        if spans and low < spans[-1][1]:
-            spans[-1] = spans[-1][0], max(high, spans[-1][1])
+    groups.sort(key=_extent)
+    spans = [_bins(cells, group) for group in groups]
+    if len(groups) > 1 and _straddles(cells, groups[0], groups[-1], near):
+        if _strongest(groups[0]).power > _strongest(groups[-1]).power:
+            bottom = spans.pop()[0] - spectrum.length
+            spans[0] = bottom, spans[0][1]
         else:
-            spans.append((low, high))
+            top = spans.pop(0)[1] + spectrum.length
+            spans[-1] = spans[-1][0], top
     gaps = [spectrum.length, *(after[0] - before[1] for before, after in pairwise(spans))]
     return [
         _widened(spectrum, *span, room)
@@ -106,21 +123,19 @@ def _describe(cells: Cells, spans: list[tuple[int, int]]) -> list[_Part]:
         strongest = values[-1]
         noise = max(values[(len(values) - 1) // 2], 1e-9 * strongest)
         snr = max(strongest / noise - 1, 1e-3)
-        rank = 1 + sum(value > max(_SECOND_SOURCE * strongest, 3 * noise) for value in values[:-1])
+        powers = [snr * noise, *(value - noise for value in values[-2::-1] if value > 2 * noise)]
         error = (len(values) - 1) * (snr + 1) / ((high - low) * cells.n_values * snr**2)
-        parts.append(_Part(low, high, strongest - noise, snr, vectors[:, ::-1][:, :rank], error))
+        parts.append(_Part(low, high, snr, vectors[:, ::-1][:, : len(powers)], powers, error))
     return sorted(parts, key=lambda part: -part.power)[:_MOST_PARTS]
 
 
-def _join(spectrum: Spectrum, cells: Cells, parts: list[_Part]) -> list[Group]:
-    near = max(3, min(_NEAR_HERTZ / spectrum.resolution / cells.size, len(cells) / 64))
-
+def _join(spectrum: Spectrum, cells: Cells, parts: list[_Part], near: float) -> list[Group]:
     chains: list[Group] = []
     for part in sorted((part for part in parts if part.snr > _CLEAR), key=lambda part: part.low):
         for chain in reversed(chains):
             last = chain[-1]
             reach = max(4 * (last.high - last.low), 4 * (part.high - part.low), len(cells) / 24)
-            if part.low - last.high <= reach and last.shares_a_transmitter(part):
+            if part.low - last.high <= reach and last.points_like(part):
                 chain.append(part)
                 break
         else:
@@ -128,28 +143,44 @@ def _join(spectrum: Spectrum, cells: Cells, parts: list[_Part]) -> list[Group]:
     groups = [group for chain in chains for group in _transmitters(spectrum, cells, chain, parts)]
 
     # A faint part may be the next line of a comb, or a piece of a skirt.
+    extents = list(map(_extent, groups))
     for part in (part for part in parts if part.snr <= _CLEAR):
-        for group in groups:
-            low, high = _extent(group)
-            gap = max(low - part.high, part.low - high)
-            if gap <= max(near, (high - low) / 2) and any(
-                member.shares_a_transmitter(part, None if gap <= near else 1) for member in group
-            ):
-                group.append(part)
+        for i, (low, high) in enumerate(extents):
+            is_near = max(low - part.high, part.low - high) <= max(near, (high - low) / 2)
+            if is_near and any(member.points_like(part) for member in groups[i]):
+                groups[i].append(part)
+                extents[i] = _extent(groups[i])
                 break
         else:
             groups.append([part])
+            extents.append((part.low, part.high))
 
-    # Where two transmitters overlap, the valley between them is no place to cut.
+    # Where two transmitters share a channel, a piece of the lesser can stand out beside it.
     joined: list[Group] = []
     for group in sorted(groups, key=_extent):
-        if joined and _extent(group)[0] - _extent(joined[-1])[1] <= near:
-            weaker, stronger = sorted(map(_strongest, (joined[-1], group)), key=lambda p: p.power)
-            if stronger.signatures.shape[1] > 1 and stronger.shares_a_transmitter(weaker, None):
-                joined[-1] += group
-                continue
+        while joined and _overlap(cells, joined[-1], group, near):
+            group = joined.pop() + group
         joined.append(group)
     return joined
+
+
+def _overlap(cells: Cells, lower: Group, upper: Group, near: float) -> bool:
+    """Whether much of the weaker group's transmitter lies within the stronger group."""
+    first, second = _extent(lower), _extent(upper)
+    if (gap := second[0] - first[1]) < 0:
+        return True
+    narrow, wide = sorted(high - low for low, high in (first, second))
+    if gap > (near if 2 * narrow > wide else max(near, wide / 2)):
+        return False
+    stronger, weaker = _describe(cells, [first, second])
+    # Two from one direction have been told apart by their modulus already.
+    return not stronger.points_like(weaker) and stronger.holds(weaker) > _SHARED * weaker.power
+
+
+def _straddles(cells: Cells, lowest: Group, highest: Group, near: float) -> bool:
+    """Whether one transmitter lies on the edge of the capture, and so shows at both ends."""
+    gap = _extent(lowest)[0] + len(cells) - _extent(highest)[1]
+    return gap <= 2 * near and _strongest(lowest).points_like(_strongest(highest))
 
 
 def _transmitters(
@@ -165,7 +196,7 @@ def _transmitters(
         part
         for part in parts
         if part.snr <= _CLEAR and low < part.high and part.low < high
-        if strongest.shares_a_transmitter(part)
+        if strongest.points_like(part)
     ]
     losses = _losses(spectrum, cells, chain + faint)
     if not any(

@@ -68,6 +68,8 @@ class Cutter:
         self.has_left_out_midway = False
         self.each_piece = False
         """Without `block`, make a block of each piece instead."""
+        self.may_be_short = False
+        """If the source ends within its first block, make a block of what there is."""
 
     def cut(self, pieces: Iterable[Piece]) -> Iterator[Blocks]:
         for piece in pieces:
@@ -85,11 +87,13 @@ class Cutter:
                 check_size(len(piece.samples), self.n_snapshots - self._next, None)
             elif self.n_snapshots - self._next >= self._block:
                 yield from self._blocks(self._block, self._hop or self._block)
+        if self.may_be_short and self._held and not self.n_blocks:
+            self._block = None
         yield from self._finish()
         if self._block and not self.n_blocks:
             raise ValueError(
-                f"ended before it filled a block: it had {self.n_snapshots} snapshots, and block "
-                f"(--block) is {self._block}"
+                f"the source ended before it filled a block: it had {self.n_snapshots} snapshots, "
+                f"and block (--block) is {self._block}"
             )
 
     def _breaks(self, piece: Piece) -> bool:
@@ -144,7 +148,7 @@ def check_size(n_sensors: int, n_snapshots: int, block: int | None) -> None:
     if n_sensors * n_snapshots > MOST_SAMPLES:
         most = MOST_SAMPLES // n_sensors
         raise ValueError(
-            f"is longer than the {most} snapshots that are estimated at once: give block (--block)"
+            f"the source is past the limit of {most} snapshots at once: give block (--block)"
             if block is None
             else f"block (--block) can be at most {most} on {n_sensors} live channels, not {block}"
         )

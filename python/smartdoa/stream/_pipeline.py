@@ -23,6 +23,8 @@ Batches = Generator[list[Report], None, None]
 
 # More threads than this only wait on each other for the interpreter.
 _MOST_WORKERS = 4
+# Cable phases change with frequency: this share is 3.6° for each wavelength of mismatch.
+_RETUNE = 0.01
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,7 @@ class Pipeline:
         self.block = plan.block or source.default_block(facts, plan.track or plan.show)
         self.hop = plan.hop or self.block
 
+        self._calibrated_at = None if options.get("calibration") is None else facts.carrier
         self._n_workers = 1
         if plan.bands is not None:
             # A band is too small to share among threads, so they take a batch of blocks each.
@@ -91,10 +94,19 @@ class Pipeline:
         here = self._in_turn if self._n_workers == 1 else self._side_by_side
         with closing((elsewhere or here)()) as batches:
             for reports in batches:
+                self._notice_a_retune(reports[0].carrier)
                 if tracker:
                     for report in reports:
                         tracker.label(report)
                 yield reports
+
+    def _notice_a_retune(self, carrier: float | None) -> None:
+        if self._calibrated_at and carrier and abs(carrier / self._calibrated_at - 1) > _RETUNE:
+            self._calibrated_at = None
+            self._source.notify(
+                f"the receiver was retuned to {carrier:.12g} Hz, where the calibration's gains "
+                "may no longer hold"
+            )
 
     def _in_turn(self) -> Batches:
         while (blocks := self._source.next()) is not None:

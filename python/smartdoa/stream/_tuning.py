@@ -48,9 +48,10 @@ class Tuning:
 
     def scale(self, carrier: float | None, offset: float | None = None) -> float:
         """The array's size in wavelengths at `offset` from `carrier`, over its size as given."""
-        if not carrier or not self._carrier:
+        if not carrier:
             return 1.0
-        scale = (carrier + (offset or 0)) / (carrier if self._is_assumed else self._carrier)
+        given_at = carrier if self._is_assumed else self._carrier or carrier
+        scale = (carrier + (offset or 0)) / given_at
         if offset is None or scale <= 0:
             return scale
         return math.exp(round(math.log(scale) / _STEP) * _STEP)

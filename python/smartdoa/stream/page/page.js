@@ -167,7 +167,7 @@ function listSources(state, sources) {
     [`Frequency (${unit})`, (s) => (s.row.frequency ?? NaN) / divisor, divisor > 1e3 ? 4 : 2],
     ["Width (kHz)", (s) => (s.row.bandwidth ?? NaN) / 1e3, 1],
     ["Bearing (°)", (s) => s.angle, 1],
-    ["± 95% (°)", (s) => 1.96 * (s.std ?? Infinity), 1],
+    ["± 95% (°)", (s) => 1.96 * (s.std ?? Infinity), 2],
     ["Elevation (°)", (s) => s.elevation, 1],
     ["Level (dB)", (s) => s.level, 1],
   ].filter(([, value]) => sources.some((source) => !Number.isNaN(value(source) ?? NaN)));

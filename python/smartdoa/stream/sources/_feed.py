@@ -70,6 +70,7 @@ class LiveSource(Source):
         self._link, self._drop_notices = Link(notify), Link(notify)
         self._pieces = apply_options(read(self._link), options)
         self._removes_mean = options.remove_mean
+        self._is_block_default = False
         self._first: list[Piece] = []
         self._cutter = Cutter(None, None)
         self._batches: Iterator[Blocks] = iter(())
@@ -84,15 +85,20 @@ class LiveSource(Source):
     def open(self) -> Facts:
         first = next(self._pieces, None)
         if first is None:
-            raise ValueError("is empty: it ended before its first snapshot")
+            raise ValueError("the source is empty: it ended before its first snapshot")
         check_sensors(len(first.samples))
         self._first = [first]
         frame_length = first.samples.shape[1] if first.is_frame else None
         return Facts(len(first.samples), first.rate, first.carrier, frame_length)
 
+    def default_block(self, facts: Facts, is_followed: bool) -> int | None:
+        self._is_block_default = True
+        return super().default_block(facts, is_followed)
+
     def cut(self, block: int | None, hop: int | None, *, across_gaps: bool) -> None:
         check_size(len(self._first[0].samples), block or 0, block)
         self._cutter = Cutter(block, hop, across_gaps=across_gaps)
+        self._cutter.may_be_short = self._is_block_default
         self._batches = self._cutter.cut(chain([self._first.pop()], self._pieces))
         if self._reads_ahead:
             self._link.notify = self._post

@@ -84,6 +84,10 @@ class FileSource(Source):
         carrier = recording.carrier or recording.segments[0].carrier
         return Facts(recording.n_sensors, recording.sample_rate, carrier, recording=recording)
 
+    def default_block(self, facts: Facts, is_followed: bool) -> int | None:
+        block = super().default_block(facts, is_followed)
+        return block and min(block, max(s.stop - s.start for s in self._recording.segments))
+
     def cut(self, block: int | None, hop: int | None, *, across_gaps: bool) -> None:
         segments = list(self._recording.segments)
         if across_gaps:
@@ -93,7 +97,7 @@ class FileSource(Source):
         if block is not None and block > max(lengths):
             between = " between gaps and retunes" if len(segments) > 1 else ""
             raise ValueError(
-                f"has {max(lengths)} snapshots{between}, fewer than block (--block) {block}"
+                f"it has {max(lengths)} snapshots{between}, fewer than block (--block) {block}"
             )
         self._is_whole = block is None
         self._runs = [

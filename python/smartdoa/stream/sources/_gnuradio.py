@@ -53,7 +53,7 @@ class Messages:
 
     def __init__(self, options: Options, link: Link, *, may_lose: bool) -> None:
         if options.format == "kraken":
-            raise ValueError(f"carries raw IQ: drop {option('format')}")
+            raise ValueError(f"the source carries raw IQ: drop {option('format')}")
         self._raw = RawSamples(options.dtype, options.channels)
         self._link, self._may_lose = link, may_lose
         self._given_rate = options.sample_rate
@@ -77,8 +77,8 @@ class Messages:
         """The next message is from a new connection."""
         if self._is_ragged and not self._is_tagged:
             raise ValueError(
-                "lost the connection, and its messages end inside snapshots, so the order of the "
-                f"channels is no longer known: {_REMEDY}"
+                "the connection was lost, and its messages end inside snapshots, so the order of "
+                f"the channels is no longer known: {_REMEDY}"
             )
         self._is_tagged = None
         self._start_afresh()
@@ -98,7 +98,7 @@ class Messages:
         if len(data) % self._raw.snapshot_size and not self._is_ragged:
             self._is_ragged = True
             cause = (
-                f"sent a message of {len(data)} bytes, which is not whole snapshots of "
+                f"the source sent a message of {len(data)} bytes, which is not whole snapshots of "
                 f"{self._raw.channels} channels"
             )
             if self._may_lose:
@@ -135,8 +135,8 @@ class Messages:
             sizes = [size for size, count in self._sizes.items() if count]
             found = f"{max(sizes)} bytes" if sizes else "no steady size"
             raise ValueError(
-                f"sends items of {found}, but a sample is {self._raw.sample_size} bytes and a "
-                f"snapshot {self._raw.snapshot_size}: check {option('channels')} and "
+                f"the source sends items of {found}, but a sample is {self._raw.sample_size} "
+                f"bytes and a snapshot {self._raw.snapshot_size}: check {option('channels')} and "
                 f"{option('dtype')}"
             )
 
@@ -196,10 +196,12 @@ class Messages:
 
 def _parse(data: memoryview) -> _Message:
     if data[: len(_MAGIC)] != _MAGIC or len(data) < _HEADER.size:
-        raise ValueError("sent a message with no tag header, among others that had one")
+        raise ValueError("the source sent a message with no tag header, among others that had one")
     first, n_tags = _HEADER.unpack_from(data)
     if n_tags > _MOST_TAGS:
-        raise ValueError(f"sent a message that declares {n_tags} tags; the limit is {_MOST_TAGS}")
+        raise ValueError(
+            f"the source sent a message that declares {n_tags} tags; the limit is {_MOST_TAGS}"
+        )
     head = bytes(data[:_MOST_TAG_BYTES]) if n_tags else b""
     tags, at = [], _HEADER.size
     try:
@@ -214,10 +216,10 @@ def _parse(data: memoryview) -> _Message:
                 tags.append(_Tag(item, str(key), number))
     except (struct.error, IndexError):
         raise ValueError(
-            f"sent a message whose tags are cut, or pass the limit of {_MOST_TAG_BYTES} bytes"
+            f"the source sent tags that are cut, or pass the limit of {_MOST_TAG_BYTES} bytes"
         ) from None
     except ValueError as error:
-        raise ValueError(f"sent a message with a damaged tag: {error}") from None
+        raise ValueError(f"the source sent a message with a damaged tag: {error}") from None
     return _Message(first, tags, data[at:])
 
 

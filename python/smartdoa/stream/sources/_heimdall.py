@@ -90,17 +90,17 @@ def _header(data: Bytes) -> FrameHeader:
     # The sync word is judged alone, since a server of another kind may never send a whole header.
     if not SYNC_WORD.startswith(data.peek(len(SYNC_WORD))[: len(SYNC_WORD)]):
         raise ValueError(
-            "sent no KrakenSDR sync word where a frame is due; for the KrakenSDR suite, use "
-            "kraken2://"
+            "the source sent no KrakenSDR sync word where a frame is due; for the KrakenSDR "
+            "suite, use kraken2://"
         )
     head = bytes(data.exactly(HEADER_SIZE))
     try:
         header = parse_header(head)
     except ValueError as error:
-        raise ValueError(f"sent a frame that {error}") from None
+        raise ValueError(f"the source sent a frame that {error}") from None
     if header.payload_size > _MOST_BYTES:
         raise ValueError(
-            f"sent a frame that declares {header.payload_size} bytes, past the limit of "
+            f"the source sent a frame that declares {header.payload_size} bytes, past the limit of "
             f"{_MOST_BYTES}"
         )
     return header

@@ -103,12 +103,14 @@ class SuiteFrames:
 
 def _header(data: Bytes) -> _Header:
     if not _MAGIC.startswith(data.peek(len(_MAGIC))[: len(_MAGIC)]):
-        raise ValueError("sent no MCHQ where a frame is due, so it is not the KrakenSDR suite")
+        raise ValueError(
+            "the source sent no MCHQ where a frame is due, so it is not the KrakenSDR suite"
+        )
     header = _Header(*_HEADER.unpack(data.exactly(_HEADER.size)))
     if not (0 < header.n_channels <= _MOST_CHANNELS and header.length <= _MOST_SAMPLES):
         raise ValueError(
-            f"sent a frame that declares {header.n_channels} channels of {header.length} samples; "
-            f"the limits are 1 to {_MOST_CHANNELS} channels, and {_MOST_SAMPLES} samples"
+            f"the source declares a frame of {header.n_channels} channels of {header.length} "
+            f"samples; the limits are 1 to {_MOST_CHANNELS} channels, and {_MOST_SAMPLES} samples"
         )
     return header
 

@@ -42,7 +42,9 @@ def address_of(url: str, default_port: int | None) -> Address:
     except ValueError:
         pass
     form = "HOST[:PORT]" if default_port else "HOST:PORT"
-    raise ValueError(f"is not an address: write {scheme}://{form}, with a port from 1 to 65535")
+    raise ValueError(
+        f"the source is not an address: write {scheme}://{form}, with a port from 1 to 65535"
+    )
 
 
 class Bytes:

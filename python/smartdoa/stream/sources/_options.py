@@ -70,7 +70,7 @@ def _chosen(samples: NDArray[Any], options: Options) -> NDArray[Any]:
         return samples
     if max(options.use_channels) >= len(samples):
         raise ValueError(
-            f"has {len(samples)} channels, so {option('use_channels')} takes 0 to "
+            f"the source has {len(samples)} channels, so {option('use_channels')} takes 0 to "
             f"{len(samples) - 1}, not {max(options.use_channels)}"
         )
     return samples[list(options.use_channels)]

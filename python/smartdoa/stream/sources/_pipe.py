@@ -38,7 +38,9 @@ def from_pipe(source: Any, options: Options, link: Link) -> Pieces:
         if found == "kraken":
             yield from _frames(data, options, link)
         elif found != "raw":
-            raise ValueError(f"looks like {found}, which needs a file: save it, and give its name")
+            raise ValueError(
+                f"the source looks like {found}, which needs a file: save it, and give its name"
+            )
         elif head:
             yield from _snapshots(data, RawSamples(options.dtype or named, options.channels), link)
 
@@ -81,7 +83,7 @@ def _reader(source: Any, link: Link) -> Iterator[Callable[[memoryview], int]]:
         finally:
             os.close(descriptor)
     elif sys.stdin is None or sys.stdin.isatty():
-        raise ValueError("is standard input, and nothing is piped to it")
+        raise ValueError("the source is standard input, and nothing is piped to it")
     else:
         try:
             read = _descriptor_reader(sys.stdin.fileno(), link)

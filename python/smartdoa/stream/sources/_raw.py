@@ -19,7 +19,9 @@ class RawSamples:
         if dtype is None or channels is None:
             needs = [f"{option('dtype')} as cf32, cf64, ci16, ci8 or cu8"] if dtype is None else []
             needs += [option("channels")] if channels is None else []
-            raise ValueError(f"has no header, so to read it as raw IQ give {', and '.join(needs)}")
+            raise ValueError(
+                f"the source has no header, so to read it as raw IQ give {', and '.join(needs)}"
+            )
         self._dtype, self._coding = dtype, coding_of(dtype)
         self.channels = channels
         self.sample_size = self._coding.size
@@ -59,5 +61,5 @@ class RawSamples:
             self._is_judged = True
             if np.mean((values < _PLAUSIBLE[0]) | (values > _PLAUSIBLE[1])) > 1 / 5:
                 raise ValueError(
-                    f"does not hold little-endian {self._dtype} samples: check {option('dtype')}"
+                    f"the source is not little-endian {self._dtype}: check {option('dtype')}"
                 )

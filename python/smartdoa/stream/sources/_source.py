@@ -94,4 +94,4 @@ class Source(ABC):
 
 def check_sensors(n_sensors: int) -> None:
     if n_sensors < 2:
-        raise ValueError("has one channel, and a direction needs two or more")
+        raise ValueError("the source has one channel, and a direction needs two or more")

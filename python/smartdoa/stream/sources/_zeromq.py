@@ -48,7 +48,7 @@ def from_zeromq(address: Address, options: Options, link: Link, *, subscribe: bo
                 n_refusals += 1
             if n_refusals == _MOST_REFUSALS:
                 raise ConnectionError(
-                    f"hangs up at once: it is not a ZeroMQ {'PUB' if subscribe else 'PUSH'} sink, "
+                    f"the source hangs up at once: it is no {'PUB' if subscribe else 'PUSH'} sink, "
                     f"or its messages pass the limit of {_MOST_BYTES} bytes. Use zmq+sub:// for a "
                     "PUB sink and zmq+pull:// for a PUSH sink"
                 )
@@ -80,7 +80,9 @@ def _connection(
             try:
                 socket.connect(f"tcp://{host}:{address.port}")
             except zmq.ZMQError as error:
-                raise ValueError(f"is not an address that ZeroMQ takes ({error})") from None
+                raise ValueError(
+                    f"the source is not an address that ZeroMQ takes ({error})"
+                ) from None
             poller = zmq.Poller()
             for each in socket, monitor:
                 poller.register(each, zmq.POLLIN)
