@@ -1,5 +1,6 @@
 """From blocks to reports. No block depends on another, so any thread or worker may take any."""
 
+import cmath
 import math
 import warnings
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from ._bands import find_bands, given_band
 from ._blocks import Blocks
 from ._occupancy import fewest_values, is_occupied
 from ._rows import Report, Row, Voice
-from ._spectrum import LEAST_WIDTH, STRETCH, Band, Channel, Spectrum
+from ._spectrum import LEAST_WIDTH, Band, Channel, Spectrum, stretch_for
 from ._tuning import Tuning
 
 Bands = Literal["auto"] | tuple[tuple[float, float], ...]
@@ -74,7 +75,7 @@ class Analysis:
         assert report.rate is not None
         if Y.shape[1] < (least := shortest_block(wanted, len(Y), report.rate)):
             raise ValueError(too_short(least, Y.shape[1]))
-        longest = STRETCH
+        longest = stretch_for(Y.shape[1])
         if wanted != "auto":
             narrowest = min(width for _, width in wanted)
             longest = max(longest, math.ceil(4 * LEAST_WIDTH * report.rate / narrowest))
@@ -98,7 +99,7 @@ class Analysis:
             channel = spectrum.channel(band)
             if scale < _LEAST_SCALE or not (wanted == "auto" or is_occupied(channel.samples)):
                 continue
-            result = _solve_batch(self.tuning.estimator(scale), channel.samples[np.newaxis])[0]
+            result = _solve(self.tuning.estimator(scale), channel.samples)
             if result.n_sources:
                 row = self._add(report, result, channel, band.offset)
                 row.frequency, row.bandwidth = (report.carrier or 0) + band.offset, band.width
@@ -133,8 +134,8 @@ def too_short(least: int, block: int) -> str:
 
 
 def _solve(estimator: Any, Y: Any) -> Any:  # SHIM
-    with warnings.catch_warnings(action="ignore"):
-        return estimator._run(Y, None)
+    warnings.filters[:1] = [("ignore", None, sd.DoaWarning, None, 0)]
+    return estimator._run(Y, None)
 
 
 def _solve_batch(estimator: Any, Y: Any) -> Any:  # SHIM
@@ -167,19 +168,19 @@ def _voices(signals: NDArray[Any], channel: Channel, centre: float, carrier: flo
     length = (n_snapshots - 1) // _PIECES
     if length == 0:
         return [Voice(carrier + centre, channel.rate, channel.rate)] * n_sources
-    earlier, later = (signals[:, first : first + _PIECES * length] for first in (0, 1))
-    turns = (earlier.conj() * later).reshape(n_sources, _PIECES, length).sum(axis=2)
-    total = turns.sum(axis=1)
-    hertz = channel.rate / (2 * np.pi)  # for each radian a snapshot
-    offsets = np.angle(total * np.exp(-1j * (centre - channel.offset) / hertz)) * hertz
-    scatter = (turns * total.conj()[:, np.newaxis]).imag
-    errors = np.sqrt((scatter**2).sum(axis=1)) / (total.real**2 + total.imag**2) * hertz
+    earlier = signals[:, : _PIECES * length].reshape(n_sources, _PIECES, 1, length)
+    later = signals[:, 1 : _PIECES * length + 1].reshape(n_sources, _PIECES, length, 1)
+    hertz = channel.rate / (2 * math.pi)  # for each radian a snapshot
     # No transmitter is steadier than a small share of what the block resolves.
     least = 0.05 * channel.rate / n_snapshots
-    return [
-        Voice(carrier + centre + offset, min(channel.rate, 2 * error + least), channel.rate)
-        for offset, error in zip(offsets.tolist(), errors.tolist(), strict=True)
-    ]
+    voices = []
+    for turns in (earlier.conj() @ later).reshape(n_sources, _PIECES).tolist():
+        total = sum(turns) or 1.0
+        offset = math.remainder(channel.offset + cmath.phase(total) * hertz - centre, channel.rate)
+        error = math.hypot(*((turn / total).imag for turn in turns)) * hertz
+        std = min(channel.rate, 2 * error + least)
+        voices.append(Voice(carrier + centre + offset, std, channel.rate))
+    return voices
 
 
 def _doubt_a_wide_band(
@@ -187,7 +188,7 @@ def _doubt_a_wide_band(
 ) -> None:
     if channel.rate / 2 * delay <= _WIDEST or result.signals.shape[1] < 2:
         return
-    power = np.abs(np.fft.fft(result.signals[:, :STRETCH])) ** 2
+    power = np.abs(np.fft.fft(result.signals[:, : 4 * _SPECTRUM_SNAPSHOTS])) ** 2
     away = np.fft.fftfreq(power.shape[1]) + (channel.offset - centre) / channel.rate
     away = ((away + 0.5) % 1 - 0.5) * channel.rate
     spread = math.sqrt(float((power @ away**2).sum() / power.sum()))

@@ -52,9 +52,10 @@ def flag_receiver_faults(report: Report, bands: Sequence[Band], spectrum: Spectr
                 "the signal is constant and at the very centre of the capture, as a receiver's DC "
                 "offset is. Tune a little to one side: a true carrier will stay where it is",
             )
+        opposite = -band.offset / spectrum.resolution
         for other, mirror in zip(report.rows, bands, strict=True):
             if (
-                mirror.low < -band.offset / spectrum.resolution < mirror.high
+                mirror.low < opposite < mirror.high
                 and max(row.amplitudes) < _FAINTER * max(other.amplitudes)
                 and _mirrors(spectrum, band)
             ):

@@ -60,10 +60,11 @@ class Cells:
         parts = []
         for first in length - half * size, 0:  # the FFT has the negative frequencies last
             bins = spectrum.bins[..., first : first + half * size]
-            cells = bins.reshape(n_stretches, n_sensors, half, size).transpose(2, 1, 0, 3)
+            # Each cell's bins move as one item, which is twice as fast as moving them singly.
+            cells = bins.view(f"V{size * bins.itemsize}").transpose(1, 2, 0)
             for at in range(0, half, step):
-                some = cells[at : at + step]
-                parts.append(_covariances(some.reshape(len(some), n_sensors, -1)))
+                some = cells[:, at : at + step].copy().view(bins.dtype)
+                parts.append(_covariances(some.swapaxes(0, 1)))
         covariances = np.concatenate(parts)
         return cls(covariances, size, n_stretches * size * _independence(spectrum))
 
@@ -136,15 +137,18 @@ def _covariances(cells: NDArray[Any]) -> NDArray[np.complex128]:
 
 def _correlation(covariances: NDArray[np.complex128], floor: float) -> NDArray[np.float64]:
     """−ln det of each correlation matrix: 0 for independent sensors, and more the less they are."""
-    loaded = covariances.copy()
-    diagonal = np.einsum("cii->ci", loaded)
-    powers = diagonal.real * (1 + _ROUNDING) + (floor + np.finfo(float).tiny)
-    diagonal[...] = powers
-    try:
-        pivots = np.einsum("cii->ci", np.linalg.cholesky(loaded)).real ** 2
-    except np.linalg.LinAlgError:  # rounding left a matrix indefinite
-        return np.asarray(np.log(powers).sum(axis=1) - np.linalg.slogdet(loaded)[1])
-    return np.asarray(np.log(powers / pivots).sum(axis=1))
+    # Elimination on all the matrices at once. LAPACK takes them in turn, at five times the cost.
+    rest = covariances.transpose(1, 2, 0).copy()
+    diagonal = np.einsum("iic->ic", rest)
+    diagonal *= 1 + _ROUNDING
+    diagonal += floor + np.finfo(float).tiny
+    powers, statistic = diagonal.real.copy(), np.zeros(len(covariances))
+    for power in powers:
+        pivot = np.maximum(rest[0, 0].real, _ROUNDING * power)
+        statistic += np.log(power / pivot)
+        rest[1:, 1:] -= rest[1:, :1] * (rest[0, 1:] * (1 / pivot))
+        rest = rest[1:, 1:]
+    return statistic
 
 
 @lru_cache(maxsize=256)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from smartdoa._extras import require
 
-STRETCH = 1 << 16
+_STRETCH_RANGE = 1 << 14, 1 << 15
 # The fewest bins in a channel's flat part, and in each slope of its filter. A slope of s bins
 # rings for about 1/s of the stretch at each end.
 LEAST_WIDTH, LEAST_SLOPE = 32, 8
@@ -52,9 +52,9 @@ class Spectrum:
     """The samples that were faded at each end of a stretch."""
 
     @classmethod
-    def of(cls, Y: NDArray[Any], rate: float, longest: int = STRETCH) -> "Spectrum":
+    def of(cls, Y: NDArray[Any], rate: float, longest: int | None = None) -> "Spectrum":
         n_sensors, n_snapshots = Y.shape
-        n_stretches, length = stretches(n_snapshots, longest)
+        n_stretches, length = stretches(n_snapshots, longest or stretch_for(n_snapshots))
         fade = length // (32 if length > 8192 else 12)
         parts = Y[:, : n_stretches * length].reshape(n_sensors, n_stretches, length)
         faded = np.array(parts.swapaxes(0, 1), order="C")
@@ -133,6 +133,11 @@ class Spectrum:
 def fft() -> Any:
     """SciPy's FFT, which is several times faster than NumPy's in single precision."""
     return require("scipy.fft", "live")
+
+
+def stretch_for(n_snapshots: int) -> int:
+    """The longest stretch of a block. The FFT takes four transforms at a time, where it can."""
+    return min(max(-(-n_snapshots // 4), _STRETCH_RANGE[0]), _STRETCH_RANGE[1])
 
 
 @lru_cache(maxsize=8)
