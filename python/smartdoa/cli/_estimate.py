@@ -19,7 +19,7 @@ from ._progress import progress
 from ._rows import Layout, Writer, format_for
 from ._summary import Summary
 
-_ESTIMATOR_OPTIONS = "n_sources max_sources method model threads time_limit"
+_ESTIMATOR_OPTIONS = "n_sources max_sources method model threads time_limit array_error"
 # A sample as read, as complex128, in the core, and in the separated signals.
 _BYTES_A_SAMPLE = 64
 
@@ -68,7 +68,7 @@ def run(args: Namespace) -> None:
 
 def _file_source(args: Namespace, notify: Notify) -> Source:
     recording = _recording.load_baseband(args)
-    check_outputs([args.output, args.plot], [*_recording.files(args), *_other_inputs(args)])
+    check_outputs([args.output, args.plot], [*_recording.files(args), args.calibration, args.array])
     return FileSource(recording, notify)
 
 
@@ -78,17 +78,13 @@ def _live_source(args: Namespace, notify: Notify) -> Source:
     # `-o a.iq < a.iq` would replace the input.
     inputs = ["/dev/stdin" if name == "-" else name for name in args.files]
     outputs = [path for path in (args.output, args.plot) if path not in ("-", os.devnull)]
-    check_outputs(outputs, [*inputs, *_other_inputs(args)])
+    check_outputs(outputs, [*inputs, args.calibration, args.array])
     return open_source(args.files, {name: getattr(args, name) for name in READER_OPTIONS}, notify)
-
-
-def _other_inputs(args: Namespace) -> list[str | None]:
-    return [args.calibration, getattr(args, "array", None)]  # SHIM
 
 
 def _array(args: Namespace, facts: Facts) -> dict[str, Any]:
     """The arguments that describe the array, at the source's first carrier."""
-    array = geometry(args, facts)  # type: ignore[arg-type]
+    array = geometry(args, facts)
     if args.calibration is not None:
         array["calibration"] = _calibration_file.load(
             args.calibration, facts.n_sensors, facts.carrier
@@ -100,8 +96,8 @@ def _pipeline(
     args: Namespace, source: Source, facts: Facts, plan: Plan, array: dict[str, Any]
 ) -> Pipeline:
     options = array | {name: getattr(args, name) for name in _ESTIMATOR_OPTIONS.split()}
-    is_given = "array" in array or args.spacing is not None or args.spacing_m is not None
-    is_assumed = not is_given and (args.positions is not None or facts.geometry_m is None)
+    is_given = any((args.array, args.circle, args.spacing_m, args.spacing and facts.carrier))
+    is_assumed = not is_given and any((args.positions, args.spacing, facts.geometry_m is None))
     pipeline = Pipeline(source, facts, plan, options, is_assumed)
     try:
         memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")

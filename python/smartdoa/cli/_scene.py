@@ -41,11 +41,11 @@ _TRANSMITTERS = (
 _NOISE_DB = -18
 
 
-def array() -> Any:
+def array() -> sd.Array:
     return sd.Array.circle(5, _RADIUS, CARRIER, clockwise=True)
 
 
-def blocks(circle: Any) -> Iterator[NDArray[np.complex64]]:
+def blocks(circle: sd.Array) -> Iterator[NDArray[np.complex64]]:
     rng = np.random.default_rng(0)
     gains = 1 + _ARRAY_ERROR * rng.standard_normal((5, 2)).view(complex) / np.sqrt(2)
     for start in itertools.count(0, _BLOCK):

@@ -2,7 +2,6 @@
 
 import cmath
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -61,10 +60,10 @@ class Analysis:
         scale = self.tuning.scale(reports[0].carrier)
         estimator = self.tuning.estimator(scale)
         if self.is_whole:
-            results = [_solve(estimator, frames[0])]
+            results = [estimator._solve(frames[0])]
             reports[0].whole = results[0], frames[0], self.tuning.options(scale)
         else:
-            results = list(_solve_batch(estimator, frames))
+            results = list(estimator._solve_batch(frames))
         for report, result, Y in zip(reports, results, frames, strict=True):
             self._add(report, result, Channel(Y, report.rate or 1.0, 0.0), 0.0)
         last = frames[-1][:, :_SPECTRUM_SNAPSHOTS]
@@ -85,6 +84,8 @@ class Analysis:
                 raise ValueError("Y holds NaN, infinity or too few live sensors")
             row = Row(report.start, [], [], [], None, [], report.time, frequency=math.nan)
             row.bandwidth = math.nan
+            if self.tuning.has_elevations:
+                row.elevations, row.elevation_std = [], []
             row.flag("invalid_input", BAD_BLOCK)
             report.add(row, [])
             return
@@ -133,14 +134,11 @@ def too_short(least: int, block: int) -> str:
     return f"bands (--bands) like these need {least} snapshots or more in a block, not {block}"
 
 
-def _solve(estimator: Any, Y: Any) -> Any:  # SHIM
-    warnings.filters[:1] = [("ignore", None, sd.DoaWarning, None, 0)]
-    return estimator._run(Y, None)
-
-
-def _solve_batch(estimator: Any, Y: Any) -> Any:  # SHIM
-    warnings.filterwarnings("ignore", category=sd.DoaWarning, module="smartdoa.stream._analysis")
-    return (lambda: estimator._run_batch(Y, None))()
+def _solve(estimator: sd.Estimator, Y: NDArray[Any]) -> sd.Estimate:
+    try:
+        return estimator._solve(Y)
+    except ValueError:  # a batch flags bad samples, and raises again for a bad option
+        return estimator._solve_batch(Y[np.newaxis])[0]
 
 
 def _row(result: sd.Estimate, start: int, time: float | None) -> Row:
@@ -156,9 +154,12 @@ def _row(result: sd.Estimate, start: int, time: float | None) -> Row:
         result.model if is_valid else None,
         flags,
         time,
-        0.0 if is_valid else None,  # SHIM
-        {flag: sd._flags.ADVICE[flag] if is_valid else BAD_BLOCK for flag in flags},  # SHIM
+        result.array_error if is_valid else None,
+        dict(result.causes) if is_valid else dict.fromkeys(flags, BAD_BLOCK),
     )
+    if result.elevations is not None and result.elevation_std is not None:
+        row.elevations = result.elevations[kept].tolist()
+        row.elevation_std = result.elevation_std[kept].tolist()
     return row
 
 

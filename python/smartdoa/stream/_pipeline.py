@@ -67,7 +67,8 @@ class Pipeline:
         self.block = plan.block or source.default_block(facts, plan.track or plan.show)
         self.hop = plan.hop or self.block
 
-        self._calibrated_at = None if options.get("calibration") is None else facts.carrier
+        gains = options.get("calibration", getattr(options.get("array"), "response", None))
+        self._calibrated_at = None if gains is None else facts.carrier
         self._n_workers = 1
         if plan.bands is not None:
             # A band is too small to share among threads, so they take a batch of blocks each.
@@ -104,7 +105,7 @@ class Pipeline:
         if self._calibrated_at and carrier and abs(carrier / self._calibrated_at - 1) > _RETUNE:
             self._calibrated_at = None
             self._source.notify(
-                f"the receiver was retuned to {carrier:.12g} Hz, where the calibration's gains "
+                f"the receiver was retuned to {carrier:.12g} Hz, where the calibration "
                 "may no longer hold"
             )
 

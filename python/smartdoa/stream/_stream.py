@@ -7,13 +7,12 @@ from contextlib import closing
 from typing import Any, Literal
 
 import smartdoa as sd
+from smartdoa._array import SPEED_OF_LIGHT
 from smartdoa._flags import DoaWarning
 
 from ._pipeline import Pipeline, Plan
 from ._rows import Row
 from .sources import READER_OPTIONS, Facts, Source, open_source
-
-_SPEED_OF_LIGHT = 299_792_458.0
 
 
 def stream(
@@ -81,10 +80,9 @@ def _stored_geometry(facts: Facts) -> dict[str, Any]:
         raise ValueError(
             "the file's geometry is in metres, which needs the carrier: give frequency"
         )
-    try:
-        return {"positions": facts.positions_m, "spacing": facts.carrier / _SPEED_OF_LIGHT}
-    except ValueError:  # not a line
+    if (metres := facts.positions_m) is None:
         return {"array": sd.Array(points, facts.carrier)}
+    return {"positions": metres, "spacing": facts.carrier / SPEED_OF_LIGHT}
 
 
 def _warn(message: str) -> None:

@@ -17,8 +17,8 @@ class Tuning:
     """`options` are `Estimator`'s, and describe the array at `carrier`.
 
     An array does not change size when the receiver is retuned, so its spacing in wavelengths
-    follows the frequency. With `is_assumed`, nobody said what the spacing is, and the guess is
-    made again at each carrier.
+    follows the frequency. With `is_assumed`, the size in metres is unknown, and the same spacing
+    is assumed at each carrier.
     """
 
     def __init__(
@@ -28,15 +28,14 @@ class Tuning:
         self._options, self._is_assumed = options, is_assumed
         array = options.get("array")
         self.has_elevations = array is not None and array.elevation is None
-        if array is not None:
-            self._carrier: float | None = float(array.frequency)
-            places = np.asarray(array.positions) * array.frequency / array.wave_speed
-            self._aperture = float(np.linalg.norm(places[:, None] - places, axis=2).max())
+        self._carrier = carrier if array is None or is_assumed else float(array.frequency)
+        if array is None:
+            given: Any = options.get("positions")
+            places = np.array(given if np.ndim(given) else (0, n_sensors - 1), float).squeeze()
+            places = places.reshape(len(places), -1) * options.get("spacing", 0.5)
         else:
-            self._carrier = carrier
-            positions: Any = options.get("positions")
-            extent = np.ptp(positions) if np.ndim(positions) else n_sensors - 1
-            self._aperture = float(extent * options.get("spacing", 0.5))
+            places = array.positions / array.wavelength
+        self._aperture = float(np.linalg.norm(places[:, np.newaxis] - places, axis=2).max())
         self._estimators = lru_cache(_MOST_KEPT)(self._build)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -65,7 +64,7 @@ class Tuning:
         if scale == 1:
             return options
         if (array := options.get("array")) is not None:
-            return options | {"array": array.at(array.frequency * scale)}
+            return options | {"array": array._with(frequency=array.frequency * scale)}
         return options | {"spacing": options.get("spacing", 0.5) * scale}
 
     def estimator(self, scale: float) -> sd.Estimator:

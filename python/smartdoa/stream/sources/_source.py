@@ -37,7 +37,13 @@ class Facts:
 
     @property
     def positions_m(self) -> NDArray[np.float64] | None:
-        return None if self.recording is None else self.recording.positions_m
+        """None for a geometry that is not a line, too."""
+        if self.recording is None or self.geometry_m is None:
+            return None
+        try:
+            return self.recording.positions_m
+        except ValueError:
+            return None
 
     @property
     def geometry_m(self) -> NDArray[np.float64] | None:
