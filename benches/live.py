@@ -118,6 +118,21 @@ def missed_and_extra(rows: list[Any], truth: list[Transmitter]) -> tuple[int, in
     return n_missed, len(unused)
 
 
+# Each gives the receiver's gain at a frequency in cycles a sample.
+PASSBANDS: dict[str, Callable[[Any], Any]] = {
+    "white": np.ones_like,
+    "rolled off, and unequal": lambda f: np.exp(-((f / 0.4) ** 8)) * [[1], [2], [1], [0.7], [1]],
+    "cut off sharply": lambda f: np.abs(f) < 0.123,
+}
+
+
+def false_alarms(rng: Rng, passband: str, n: int, n_blocks: int) -> float:
+    """The share of blocks of noise that have a bearing."""
+    gain = PASSBANDS[passband](fft.fftfreq(n)).astype(np.float32)
+    blocks = (fft.ifft(noise(rng, n) * gain) for _ in range(n_blocks))
+    return len({row.start for row in band_rows(blocks)}) / n_blocks
+
+
 @dataclass(frozen=True)
 class Encounter:
     """Two FM transmitters on one channel, as blocks of 1,024 at 48 kS/s."""
@@ -202,11 +217,8 @@ def measure_noise(seeds: range) -> None:
     print("| noise alone | block | blocks | with a bearing |\n" + "|---" * 4)
     rng = np.random.default_rng(seeds.start)
     for n, n_blocks in (1024, 50 * len(seeds)), (65536, 10 * len(seeds)):
-        sloping = np.exp(-((fft.fftfreq(n) / 0.4) ** 8)) * [[1], [2], [1], [0.7], [1]]
-        for name, shape in ("white", 1), ("filtered, and unequal", sloping):
-            blocks = (fft.ifft(noise(rng, n) * shape) for _ in range(n_blocks))
-            share = len({row.start for row in band_rows(blocks)}) / n_blocks
-            print(f"| {name} | {n:,} | {n_blocks:,} | {share:.2%} |")
+        for kind in PASSBANDS:
+            print(f"| {kind} | {n:,} | {n_blocks:,} | {false_alarms(rng, kind, n, n_blocks):.2%} |")
 
 
 def measure_tracks(seeds: range) -> None:

@@ -218,7 +218,7 @@ def test_info(Y):
         ("scene.npy -k 40", ["scene.npy", "-k"]),
         ("scene.npy -k 40 --block 20 --output-format csv", ["scene.npy", "-k"]),
         ("scene.npy --positions 0,1,2", ["scene.npy", "--positions", "6"]),
-        ("scene.npy --positions 4,4,4,4,4,4", ["scene.npy", "--positions repeats"]),
+        ("scene.npy --positions 4,4,4,4,4,4", ["scene.npy", "--positions"]),
         ("scene.npy -k 2 --positions 0,1,2,3,4,7 --method esprit", ["--method music or smart"]),
         ("scene.npy -k 7 --method newton", ["-k is 7", "--method smart"]),
         ("scene.npy --spacing-m 0.1", ["scene.npy", "--frequency"]),

@@ -67,16 +67,15 @@ def test_sixteen_transmitters_over_30_db(kind):
         assert live.missed_and_extra(live.band_rows([Y]), truth) == (0, 0)
 
 
-def test_noise_alone_seldom_gives_a_bearing():
-    shape = np.exp(-((np.fft.fftfreq(1024) / 0.4) ** 8)) * [[1], [2], [1], [0.7], [1]]
-    blocks = (np.fft.ifft(hiss(n=1024, seed=seed) * shape) for seed in range(600))
-    assert len({row.start for row in live.band_rows(blocks)}) < 6
+@pytest.mark.parametrize("kind", live.PASSBANDS)
+def test_noise_alone_seldom_gives_a_bearing(kind):
+    assert live.false_alarms(np.random.default_rng(0), kind, 1024, 200) < 0.01
 
 
 @pytest.mark.parametrize(("n_sensors", "n_values"), [(2, 16), (5, 16), (5, 64), (12, 36)])
 def test_the_threshold_has_its_stated_false_alarm_rate(n_sensors, n_values):
     cells = hiss(20000, n_sensors * n_values).reshape(-1, n_sensors, n_values)
-    passed = _correlation(_covariances(cells), 0.0) > _threshold(n_sensors, n_values, 0.01)
+    passed = _correlation(_covariances(cells), 0.0)[0] > _threshold(n_sensors, n_values, 0.01)
     assert passed.mean() == pytest.approx(0.01, rel=0.25)
 
 

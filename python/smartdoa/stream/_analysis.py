@@ -100,15 +100,24 @@ class Analysis:
             channel = spectrum.channel(band)
             if scale < _LEAST_SCALE or not (wanted == "auto" or is_occupied(channel.samples)):
                 continue
-            result = _solve(self.tuning.estimator(scale), channel.samples)
+            result = self._in_channel(channel.samples, scale)
             if result.n_sources:
                 row = self._add(report, result, channel, band.offset)
                 row.frequency, row.bandwidth = (report.carrier or 0) + band.offset, band.width
                 found.append(band)
-        _ghosts.drop_skirts(report, found)
+        _ghosts.drop_skirts(report, found, spectrum)
         _ghosts.flag_receiver_faults(report, found, spectrum)
         if self.with_levels:
             report.levels = spectrum.levels(_SPECTRUM_POINTS)
+
+    def _in_channel(self, samples: NDArray[Any], scale: float) -> sd.Estimate:
+        result = _solve(self.tuning.estimator(scale), samples)
+        if result.n_sources < 2 or self.tuning.has_count:
+            return result
+        count = _ghosts.n_credible(result, samples)
+        if count == result.n_sources:
+            return result
+        return _solve(self.tuning.estimator(scale, count), samples)
 
     def _add(self, report: Report, result: sd.Estimate, channel: Channel, centre: float) -> Row:
         """Add a result's row. `centre` is the frequency it was estimated at, from the carrier."""

@@ -15,6 +15,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from smartdoa._extras import require
@@ -36,6 +37,9 @@ _CELL_RANGE = 256, 2048
 # Added to each cell's diagonal, as shares of its own power and of the strongest cell's. The first
 # covers single precision's rounding; the second hides what leaks from 80 dB above.
 _ROUNDING, _DYNAMIC_RANGE = 1e-5, 1e-8
+# Noise from louder cells: the share from the next one, a margin on the window's leakage from the
+# others, and how many roll-offs away that falls below the dynamic range. benches/live.py set them.
+_SPILL_NEXT_DOOR, _SPILL_MARGIN, _SPILL_REACH = 0.5, 30.0, 20
 _CACHED_VALUES = 1 << 16
 
 
@@ -47,6 +51,8 @@ class Cells:
     size: int
     n_values: float
     """The independent values of each sensor in a cell."""
+    roll_off: float
+    """The bins from a tone past which the window's fading cuts its leakage."""
 
     @classmethod
     def of(cls, spectrum: Spectrum) -> "Cells":
@@ -66,7 +72,8 @@ class Cells:
                 some = cells[:, at : at + step].copy().view(bins.dtype)
                 parts.append(_covariances(some.swapaxes(0, 1)))
         covariances = np.concatenate(parts)
-        return cls(covariances, size, n_stretches * size * _independence(spectrum))
+        n_values = n_stretches * size * _independence(spectrum)
+        return cls(covariances, size, n_values, length / (2 * spectrum.fade))
 
     def __len__(self) -> int:
         return len(self.covariances)
@@ -81,31 +88,47 @@ class Cells:
 
     def occupied(self) -> NDArray[np.bool_]:
         n_cells, n_sensors, _ = self.covariances.shape
-        floor = _DYNAMIC_RANGE * float(np.einsum("cii->ci", self.covariances).real.max())
+        power = np.einsum("cii->c", self.covariances).real / n_sensors
+        floor = np.full(n_cells, _DYNAMIC_RANGE * power.max())
+        statistic, incoherent = _correlation(self.covariances, floor)
+        floor += self._spill(incoherent * power)
         threshold = _threshold(n_sensors, self.n_values, _FALSE_ALARM / n_cells)
-        evidence = _correlation(self.covariances, floor) / threshold
-        found: NDArray[np.bool_] = evidence > 1
+        again = (statistic > threshold) & (floor > 0.01 * power)
+        statistic[again] = _correlation(self.covariances[again], floor[again])[0]
+
+        found: NDArray[np.bool_] = statistic > threshold
         for pool in _POOLS:
             if (n_runs := n_cells // pool) == 0:
                 break
-            runs = found[: n_runs * pool].reshape(n_runs, pool)  # a view, so it marks `found`
-            rest = ~runs
-            pooled = np.einsum(
-                "rp,rpx->rx",
-                rest.astype(float),
-                self.covariances[: runs.size].reshape(n_runs, pool, -1).view(float),
-            )
-            pooled = pooled.view(complex).reshape(n_runs, n_sensors, n_sensors)
-            thresholds = np.array(
-                [math.inf]
-                + [
-                    _threshold(n_sensors, count * self.n_values, _FALSE_ALARM / n_runs)
-                    for count in range(1, pool + 1)
-                ]
-            )
-            faint = evidence[: runs.size].reshape(runs.shape).max(axis=1) < _PLAIN
-            runs[faint & (_correlation(pooled, pool * floor) > thresholds[rest.sum(axis=1)])] = True
+            size = n_runs * pool
+            runs = found[:size].reshape(n_runs, pool)  # a view, so it marks `found`
+            # The cells not yet found count equally, whatever the level of their noise.
+            weights = ~runs / (power + floor + np.finfo(float).tiny)[:size].reshape(runs.shape)
+            parts = self.covariances[:size].reshape(n_runs, pool, -1).view(float)
+            pooled = (weights[:, np.newaxis] @ parts).view(complex)
+            floors = (weights * floor[:size].reshape(runs.shape)).sum(axis=1)
+            evidence = _correlation(pooled.reshape(n_runs, n_sensors, n_sensors), floors)[0]
+            thresholds = [
+                _threshold(n_sensors, max(count, 1) * self.n_values, _FALSE_ALARM / n_runs)
+                for count in range(pool + 1)
+            ]
+            faint = statistic[:size].reshape(runs.shape).max(axis=1) < _PLAIN * threshold
+            runs[faint & (evidence > np.take(thresholds, pool - runs.sum(axis=1)))] = True
         return found
+
+    def _spill(self, noise: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A bound on the noise that reaches each cell from louder ones, as at a filter's edge.
+
+        Such noise fills only some of the cell's bins, or leaks into all of them alike. It has few
+        independent values, so its sensors seem correlated unless this is added to the diagonal.
+        """
+        reach = min(math.ceil(_SPILL_REACH * self.roll_off / self.size), len(self) // 2)
+        bins = self.size * (np.abs(np.arange(-reach, reach + 1)) - 1.0).clip(0.5)
+        # The window's leakage beyond k bins is 1/(2π²k), and past its roll-off falls as k⁻⁵.
+        shares = _SPILL_MARGIN / (2 * np.pi**2 * bins) * np.minimum(1, self.roll_off / bins) ** 4
+        shares[max(reach - 1, 0) : reach + 2] = _SPILL_NEXT_DOOR
+        around = sliding_window_view(np.pad(noise, reach, mode="wrap"), len(shares))
+        return np.asarray(((around - noise[:, np.newaxis]) * shares).max(axis=1))
 
 
 def fewest_values(n_sensors: int) -> int:
@@ -118,7 +141,7 @@ def is_occupied(samples: NDArray[Any]) -> bool:
     n_sensors, n_snapshots = samples.shape
     if n_snapshots < fewest_values(n_sensors):
         return True
-    statistic = _correlation(_covariances(samples[np.newaxis]), 0.0)[0]
+    statistic = _correlation(_covariances(samples[np.newaxis]), 0.0)[0][0]
     return bool(statistic > _threshold(n_sensors, n_snapshots, _FALSE_ALARM))
 
 
@@ -135,20 +158,22 @@ def _covariances(cells: NDArray[Any]) -> NDArray[np.complex128]:
     return covariances
 
 
-def _correlation(covariances: NDArray[np.complex128], floor: float) -> NDArray[np.float64]:
-    """−ln det of each correlation matrix: 0 for independent sensors, and more the less they are."""
+def _correlation(
+    covariances: NDArray[np.complex128], floor: float | NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """−ln det of each correlation matrix, and the share of its power that no sensors share."""
     # Elimination on all the matrices at once. LAPACK takes them in turn, at five times the cost.
     rest = covariances.transpose(1, 2, 0).copy()
     diagonal = np.einsum("iic->ic", rest)
     diagonal *= 1 + _ROUNDING
     diagonal += floor + np.finfo(float).tiny
-    powers, statistic = diagonal.real.copy(), np.zeros(len(covariances))
-    for power in powers:
+    shares = []
+    for power in diagonal.real.copy():
         pivot = np.maximum(rest[0, 0].real, _ROUNDING * power)
-        statistic += np.log(power / pivot)
+        shares.append(pivot / power)
         rest[1:, 1:] -= rest[1:, :1] * (rest[0, 1:] * (1 / pivot))
         rest = rest[1:, 1:]
-    return statistic
+    return -np.log(shares).sum(axis=0), np.min(shares, axis=0)
 
 
 @lru_cache(maxsize=256)

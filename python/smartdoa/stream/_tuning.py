@@ -27,6 +27,7 @@ class Tuning:
         self._arguments = options, n_sensors, carrier, is_assumed
         self._options, self._is_assumed = options, is_assumed
         array = options.get("array")
+        self.has_count = options.get("n_sources") is not None
         self.has_elevations = array is not None and array.elevation is None
         self._carrier = carrier if array is None or is_assumed else float(array.frequency)
         if array is None:
@@ -67,8 +68,10 @@ class Tuning:
             return options | {"array": array._with(frequency=array.frequency * scale)}
         return options | {"spacing": options.get("spacing", 0.5) * scale}
 
-    def estimator(self, scale: float) -> sd.Estimator:
-        return self._estimators(scale)
+    def estimator(self, scale: float, n_sources: int | None = None) -> sd.Estimator:
+        """With `n_sources`, one that does not count."""
+        return self._estimators(scale, n_sources)
 
-    def _build(self, scale: float) -> sd.Estimator:
-        return sd.Estimator(**self.options(scale))
+    def _build(self, scale: float, n_sources: int | None) -> sd.Estimator:
+        count = {} if n_sources is None else {"n_sources": n_sources, "max_sources": None}
+        return sd.Estimator(**self.options(scale) | count)
