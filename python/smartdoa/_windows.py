@@ -24,4 +24,5 @@ def snapshot_count(name: str, value: int) -> int:
 
 def as_blocks(samples: NDArray[Any], block: int, hop: int) -> NDArray[Any]:
     """A blocks × sensors × snapshots view of sensors × snapshots. A short last part is left out."""
-    return sliding_window_view(samples, block, axis=1)[:, ::hop].swapaxes(0, 1)
+    windows = sliding_window_view(samples, block, axis=1, writeable=hop >= block)
+    return windows[:, ::hop].swapaxes(0, 1)

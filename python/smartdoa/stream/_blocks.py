@@ -15,7 +15,7 @@ MOST_SAMPLES = 1 << 26
 
 
 class Piece(NamedTuple):
-    """Sensors × snapshots, as one read, message or frame brought them."""
+    """Sensors × snapshots, as one read, message or frame brought them. Its reader lets them go."""
 
     samples: NDArray[Any]
     rate: float | None = None
@@ -29,7 +29,7 @@ class Piece(NamedTuple):
 
 
 class Blocks(NamedTuple):
-    """Blocks × sensors × snapshots, all at one carrier."""
+    """Blocks × sensors × snapshots at one carrier. Unless they overlap, they may be overwritten."""
 
     frames: NDArray[Any]
     starts: range
@@ -57,7 +57,8 @@ class Cutter:
     def __init__(self, block: int | None, hop: int | None, *, across_gaps: bool = False) -> None:
         self._block, self._hop = block, hop or block
         self._across_gaps = across_gaps
-        self._held: list[NDArray[Any]] = []
+        self._buffer: NDArray[Any] = np.empty((0, 0))
+        self._n_held = 0
         self._next = 0  # where the next block starts, and the held samples with it
         self._covered = 0  # the end of the last block, or of its hop
         self._run: Piece | None = None  # how the unbroken run began, with no samples
@@ -80,14 +81,14 @@ class Cutter:
             skipped = max(0, self._next - self.n_snapshots)
             self.n_snapshots += piece.samples.shape[1]
             if skipped < piece.samples.shape[1]:
-                self._held.append(piece.samples[:, skipped:])
+                self._hold(piece.samples[:, skipped:])
             if self.each_piece:
                 yield from self._finish()
             elif self._block is None:
                 check_size(len(piece.samples), self.n_snapshots - self._next, None)
             elif self.n_snapshots - self._next >= self._block:
                 yield from self._blocks(self._block, self._hop or self._block)
-        if self.may_be_short and self._held and not self.n_blocks:
+        if self.may_be_short and self._n_held and not self.n_blocks:
             self._block = None
         yield from self._finish()
         if self._block and not self.n_blocks:
@@ -95,6 +96,21 @@ class Cutter:
                 f"the source ended before it filled a block: it had {self.n_snapshots} snapshots, "
                 f"and block (--block) is {self._block}"
             )
+
+    def _hold(self, samples: NDArray[Any]) -> None:
+        """Interleaved samples are sorted into channels now, while they are still in the cache."""
+        held, n_held = self._buffer[:, : self._n_held], self._n_held + samples.shape[1]
+        if not self._n_held and samples.flags.c_contiguous:
+            self._buffer = samples
+        else:
+            dtype = np.result_type(held, samples) if self._n_held else samples.dtype
+            if n_held > self._buffer.shape[1] or dtype != self._buffer.dtype:
+                room = self._block + samples.shape[1] if self._block else 2 * n_held
+                self._buffer = np.empty((len(samples), max(room, n_held)), dtype)
+                if self._n_held:
+                    self._buffer[:, : self._n_held] = held
+            self._buffer[:, self._n_held : n_held] = samples
+        self._n_held = n_held
 
     def _breaks(self, piece: Piece) -> bool:
         run = self._run
@@ -117,24 +133,18 @@ class Cutter:
         self._origin = self._next = self._covered = self.n_snapshots
 
     def _finish(self) -> Iterator[Blocks]:
-        if self._block is None and self._held:
+        if self._block is None and self._n_held:
             yield from self._blocks(*[self.n_snapshots - self._next] * 2)
         self.n_left_out += max(0, self.n_snapshots - self._covered)
-        self._held = []
+        self._buffer, self._n_held = np.empty((0, 0)), 0
 
     def _blocks(self, block: int, hop: int) -> Iterator[Blocks]:
         assert self._run is not None
-        held, run = self._held, self._run
-        if len(held) == 1:
-            samples = held[0]
-        else:
-            dtype = np.result_type(*{part.dtype for part in held})
-            samples = np.empty((len(held[0]), self.n_snapshots - self._next), dtype)
-            np.concatenate(held, axis=1, out=samples)
+        samples, run = self._buffer[:, : self._n_held], self._run
         frames = as_blocks(samples, block, hop)
         starts = range(self._next, self._next + len(frames) * hop, hop)
-        rest = samples[:, len(frames) * hop :]
-        self._held = [rest] if rest.size else []
+        self._buffer = samples[:, len(frames) * hop :]
+        self._n_held = self._buffer.shape[1]
         self._next, self._covered = starts.stop, starts[-1] + max(block, hop)
         self.n_blocks += len(starts)
         size = batch_size(len(samples), block, hop)

@@ -53,11 +53,14 @@ class Spectrum:
 
     @classmethod
     def of(cls, Y: NDArray[Any], rate: float, longest: int | None = None) -> "Spectrum":
+        """The transform takes the place of `Y`, unless that is read-only."""
         n_sensors, n_snapshots = Y.shape
         n_stretches, length = stretches(n_snapshots, longest or stretch_for(n_snapshots))
         fade = length // (32 if length > 8192 else 12)
         parts = Y[:, : n_stretches * length].reshape(n_sensors, n_stretches, length)
-        faded = np.array(parts.swapaxes(0, 1), order="C")
+        if not (parts.flags.writeable and parts.strides[2] == parts.itemsize):
+            parts = parts.copy()
+        faded = parts.swapaxes(0, 1)
         rising = _fade(fade, Y.real.dtype)
         faded[..., :fade] *= rising
         faded[..., length - fade :] *= rising[::-1]

@@ -188,7 +188,7 @@ class Messages:
             self._clock = tag.value - self._time
 
     def _decode(self, data: memoryview) -> Iterator[Piece]:
-        if (samples := self._raw.decode(data)).size:
+        for samples in self._raw.decode(data):
             yield Piece(samples, self._rate, self._carrier, self._follows, self._time)
             self._follows = True
             self._time += samples.shape[1] / self._rate if self._rate else 0.0

@@ -47,8 +47,7 @@ def from_pipe(source: Any, options: Options, link: Link) -> Pieces:
 
 def _snapshots(data: Bytes, raw: RawSamples, link: Link) -> Iterator[Piece]:
     while len(chunk := data.some(_READ_BYTES)):
-        if (samples := raw.decode(chunk)).size:
-            yield Piece(samples)
+        yield from map(Piece, raw.decode(chunk))
     if raw.n_held:
         link.notify(
             f"the last sample is cut, so {raw.n_held} bytes are left out; if the capture ended "

@@ -1,5 +1,6 @@
 """Interleaved IQ that arrives in pieces of any length."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -39,15 +40,24 @@ class RawSamples:
         """The next bytes come after a gap, and are `position` bytes into the whole stream."""
         self._held, self._to_skip = b"", -position % self.snapshot_size
 
-    def decode(self, data: bytes | memoryview) -> NDArray[Any]:
-        """The snapshots that `data` completes, as channels × snapshots."""
+    def decode(self, data: memoryview) -> Iterator[NDArray[Any]]:
+        """What `data` completes, as channels × snapshots, which may share its memory."""
         skipped = min(self._to_skip, len(data))
         self._to_skip -= skipped
-        parts = [np.frombuffer(part, np.uint8) for part in (self._held, data[skipped:])]
-        joined = np.concatenate(parts)
-        whole = len(joined) - len(joined) % self.snapshot_size
-        self._held = joined[whole:].tobytes()
-        samples = self._coding.decode(joined[:whole])
+        data = data[skipped:]
+        if self._held:
+            lacking = self.snapshot_size - len(self._held)
+            self._held, data = self._held + data[:lacking], data[lacking:]
+            if len(self._held) < self.snapshot_size:
+                return
+            yield self._snapshots(self._held)
+        whole = len(data) - len(data) % self.snapshot_size
+        self._held = bytes(data[whole:])
+        if whole:
+            yield self._snapshots(data[:whole])
+
+    def _snapshots(self, data: bytes | memoryview) -> NDArray[Any]:
+        samples = self._coding.decode(np.frombuffer(data, np.uint8))
         if not self._is_judged:
             self._judge(samples)
         return samples.reshape(-1, self.channels).T
