@@ -242,9 +242,9 @@ def _widened(spectrum: Spectrum, low: int, high: int, room: Sequence[int]) -> Ba
     centre = low + float(power @ np.arange(high - low) / power.sum())
 
     width = high - low
-    slope = max(LEAST_SLOPE, min(max(min(room) // 2, width // 16), width // 5))
+    slope = max(LEAST_SLOPE, min(max(min(room) // 2, width // 16), width // 8))
     slope -= slope % 4 ** max(0, (slope.bit_length() - 3) // 2)  # few sizes, so few to design
-    wanted = max(width // 4, (LEAST_WIDTH + 1 - width) // 2)
+    wanted = max(width // 8, (LEAST_WIDTH + 1 - width) // 2)
     below, above = (max(min(wanted, free // 2, free - slope), -slope // 2) for free in room)
     lacking = max(0, (LEAST_WIDTH + 1 - width - below - above) // 2)
     low, high = low - below - lacking, high + above + lacking

@@ -12,6 +12,7 @@ from smartdoa._windows import BATCH_SAMPLES, as_blocks
 _BATCH_BLOCKS = 128
 # The most samples, over all sensors, in one block of a live source.
 MOST_SAMPLES = 1 << 26
+_CACHED_SAMPLES = 1 << 15
 
 
 class Piece(NamedTuple):
@@ -109,7 +110,9 @@ class Cutter:
                 self._buffer = np.empty((len(samples), max(room, n_held)), dtype)
                 if self._n_held:
                     self._buffer[:, : self._n_held] = held
-            self._buffer[:, self._n_held : n_held] = samples
+            place, step = self._buffer[:, self._n_held : n_held], _CACHED_SAMPLES // len(samples) + 1
+            for at in range(0, samples.shape[1], step):
+                place[:, at : at + step] = samples[:, at : at + step]
         self._n_held = n_held
 
     def _breaks(self, piece: Piece) -> bool:

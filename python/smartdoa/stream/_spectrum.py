@@ -93,7 +93,7 @@ class Spectrum:
     def channel(self, band: Band) -> Channel:
         """The band's samples, at the lowest rate that holds it."""
         slope = band.slope
-        length = fft().next_fast_len(band.high - band.low + slope)
+        length = fft().next_fast_len(band.high - band.low + slope, real=True)
         if length >= self.length:
             return Channel(self.waveforms(self.bins.copy(), 0), self.rate, 0.0)
         first = (band.low + band.high - length - slope) // 2
