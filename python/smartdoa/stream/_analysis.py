@@ -74,7 +74,7 @@ class Analysis:
         assert report.rate is not None
         if Y.shape[1] < (least := shortest_block(wanted, len(Y), report.rate)):
             raise ValueError(too_short(least, Y.shape[1]))
-        longest = stretch_for(Y.shape[1])
+        longest = stretch_for(report.rate)
         if wanted != "auto":
             narrowest = min(width for _, width in wanted)
             longest = max(longest, math.ceil(4 * LEAST_WIDTH * report.rate / narrowest))
@@ -112,12 +112,11 @@ class Analysis:
 
     def _in_channel(self, samples: NDArray[Any], scale: float) -> sd.Estimate:
         result = _solve(self.tuning.estimator(scale), samples)
-        if result.n_sources < 2 or self.tuning.has_count:
-            return result
-        count = _ghosts.n_credible(result, samples)
-        if count == result.n_sources:
-            return result
-        return _solve(self.tuning.estimator(scale, count), samples)
+        while result.n_sources > 1 and not self.tuning.has_count:
+            if (count := _ghosts.n_credible(result, samples)) == result.n_sources:
+                break
+            result = _solve(self.tuning.estimator(scale, count), samples)
+        return result
 
     def _add(self, report: Report, result: sd.Estimate, channel: Channel, centre: float) -> Row:
         """Add a result's row. `centre` is the frequency it was estimated at, from the carrier."""

@@ -18,8 +18,8 @@ from ._spectrum import Band, Spectrum
 # Each has under this share of its transmitter's amplitude. benches/live.py set these.
 _RIPPLE, _IMAGE, _SKIRT = 0.3, 0.2, 0.5
 _IN_THE_MIDDLE = 0.4  # the share of its power there; a transmitter of the band's own has over half
-# A source under this share of the strongest amplitude in its band needs an eigenvalue this many
-# times the largest that noise gives. A stronger one may be an echo, which has none of its own.
+# A source under the noise, or under this share of the strongest amplitude in its band, needs an
+# eigenvalue this many times the largest that noise gives. Others may be echoes, which have none.
 _FAINT, _ABOVE_NOISE = 0.1, 1.4
 _SAME_BEARING = 3.0  # degrees, or standard errors if that is more
 # The share of a band's power at exactly 0 Hz, or that mirrors another band, which makes it suspect.
@@ -41,7 +41,8 @@ def n_credible(result: Estimate, samples: NDArray[Any]) -> int:
     is_lesser = amplitudes[:, np.newaxis] < (_RIPPLE if result.model == "cm" else 1) * amplitudes
     is_ripple = (is_lesser & (apart < 2 * np.minimum.outer(std, std))).any(axis=1)
     n_kept = len(angles) - int(is_ripple.sum())
-    n_strong = int(np.sum(~is_ripple & (amplitudes > _FAINT * amplitudes.max())))
+    faint = max(_FAINT * amplitudes.max(), math.sqrt(result.noise_variance))
+    n_strong = max(1, int(np.sum(~is_ripple & (amplitudes > faint))))
 
     n_sensors, n_snapshots = samples.shape
     if n_strong < n_kept < n_sensors:

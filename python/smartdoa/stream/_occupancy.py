@@ -32,8 +32,8 @@ _POOLS = (4, 16)
 _PLAIN = 3.0
 # A cell is about this wide in hertz, where the block allows: fine enough to part voice channels,
 # and too coarse to break one into the lines of its audio.
-_CELL_HERTZ = 1200.0
-_CELL_RANGE = 256, 2048
+_CELL_HERTZ = 2400.0
+_CELL_RANGE = 256, 4096
 # Added to each cell's diagonal, as shares of its own power and of the strongest cell's. The first
 # covers single precision's rounding; the second hides what leaks from 80 dB above.
 _ROUNDING, _DYNAMIC_RANGE = 1e-5, 1e-8

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 
 from smartdoa._extras import require
 
-_STRETCH_RANGE = 1 << 14, 1 << 15
+_STRETCHES = 1 << 14, 1 << 15, 1 << 16
+_BIN_HERTZ = 200.0
 # The fewest bins in a channel's flat part, and in each slope of its filter. A slope of s bins
 # rings for about 1/s of the stretch at each end.
 LEAST_WIDTH, LEAST_SLOPE = 32, 8
@@ -55,7 +56,7 @@ class Spectrum:
     def of(cls, Y: NDArray[Any], rate: float, longest: int | None = None) -> "Spectrum":
         """The transform takes the place of `Y`, unless that is read-only."""
         n_sensors, n_snapshots = Y.shape
-        n_stretches, length = stretches(n_snapshots, longest or stretch_for(n_snapshots))
+        n_stretches, length = stretches(n_snapshots, longest or stretch_for(rate))
         fade = length // (32 if length > 8192 else 12)
         parts = Y[:, : n_stretches * length].reshape(n_sensors, n_stretches, length)
         if not (parts.flags.writeable and parts.strides[2] == parts.itemsize):
@@ -138,9 +139,9 @@ def fft() -> Any:
     return require("scipy.fft", "live")
 
 
-def stretch_for(n_snapshots: int) -> int:
-    """The longest stretch of a block. The FFT takes four transforms at a time, where it can."""
-    return min(max(-(-n_snapshots // 4), _STRETCH_RANGE[0]), _STRETCH_RANGE[1])
+def stretch_for(rate: float) -> int:
+    """The longest stretch of a block. Shorter ones are faster, and longer ones resolve more."""
+    return next((length for length in _STRETCHES if rate / length <= _BIN_HERTZ), _STRETCHES[-1])
 
 
 @lru_cache(maxsize=8)
