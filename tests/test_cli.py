@@ -157,6 +157,44 @@ def test_model_and_count_options_reach_the_estimator():
     assert len(angles("scene.npy --max-sources 1")) <= 1
 
 
+def test_the_array_error_is_a_floor_or_trusts_the_array():
+    np.save("rough.npy", sd.simulate([20], 8, 200, snr_db=30, array_error=0.05, seed=0))
+    found, floor, trusted = (
+        rows(f"rough.npy -k 1 {option}")[0]
+        for option in ("", "--array-error 0.3", "--array-error 0")
+    )
+    assert 0.02 < found["array_error"] < 0.1
+    assert (floor["array_error"], trusted["array_error"]) == (pytest.approx(0.3), 0)
+    assert trusted["std"] < found["std"] < floor["std"]
+
+
+def test_a_circle_with_negative_values_and_with_elevations():
+    circle = sd.Array.circle(8, 0.4, 433e6)
+    np.save("a.npy", sd.simulate([100], circle, 200, elevations=[30], snr_db=30, seed=0))
+    line = "a.npy -k 1 --circle 0.4 --frequency 433e6"
+    found = angles(f"{line} --elevation -3e1 --heading -1e1 --convention compass")
+    np.testing.assert_allclose(found, [250], atol=0.2)
+
+    (row,) = rows(f"{line} --elevation free --track")
+    assert list(row)[-3:] == ["elevations", "elevation_std", "tracks"]
+    np.testing.assert_allclose(row["angles"] + row["elevations"], [100, 30], atol=0.3)
+    table = run(f"estimate {line} --elevation free --output-format csv").out.splitlines()
+    (cells,) = csv.DictReader(table)
+    assert list(cells)[-3:] == ["flags", "elevation", "elevation_std"]
+    assert [float(cells["elevation"])] == row["elevations"]
+
+
+def test_a_stored_geometry_that_is_not_a_line():
+    circle = sd.Array.circle(5, 0.2, 433e6)
+    write_sigmf("a", sd.simulate([-130], circle, 60, snr_db=30, seed=0), 433e6, [0] * 5)
+    meta = json.loads(Path("a.sigmf-meta").read_text())
+    points = [{"point": point} for point in circle.positions.tolist()]
+    meta["captures"][0]["spatial:element_geometry"] = points
+    Path("a.sigmf-meta").write_text(json.dumps(meta))
+    np.testing.assert_allclose(angles("a.sigmf-meta"), [-130], atol=0.3)
+    assert list(sd.stream("a.sigmf-meta")) == rows("a.sigmf-meta")
+
+
 def test_a_flag_is_in_the_row_and_explained_once():
     np.save("wide.npy", sd.simulate([40], 6, 60, spacing=1, snr_db=30, seed=0))
     status, out, err = run("estimate wide.npy -k 1 --spacing 1 --output-format json")
@@ -237,6 +275,7 @@ def test_info(Y):
         ("scene.npy --hop 5", ["--block"]),
         ("scene.npy --scheduler nowhere://", ["--block"]),
         ("scene.npy -k 1.5", ["-k", "whole"]),
+        ("scene.npy --array-error -0.1", ["--array-error", "0 or more"]),
         ("scene.npy --spacing nan", ["--spacing"]),
         ("scene.npy --spacing 0.5 --spacing-m 1", ["--spacing"]),
     ],
@@ -274,11 +313,13 @@ def test_names_stay_as_they_were_written(Y):
         ("a.sigmf-meta", "a.sigmf-data"),
         ("a.sigmf-data", "a.sigmf-meta"),
         ("scene.npy --calibration gains.json", "gains.json"),
+        ("scene.npy --array array.json", "array.json"),
     ],
 )
 def test_an_input_is_never_overwritten(Y, option, link, given, victim):
     write_sigmf("a", Y)
     assert run("calibrate scene.npy --angle 0 -o gains.json").status == 0
+    sd.Array.line(6, 0.3, 433e6).save("array.json")
     before = Path(victim).read_bytes()
     if link:
         link(victim, "other.png")

@@ -51,9 +51,18 @@ def one_process(Y, block, hop=None, n_sources=None, **options):
 
 def assert_same(batch, expected):
     assert isinstance(batch, sd.BatchEstimate)
-    for name in ("angles", "std", "amplitudes", "n_sources", "cost", "noise_variance"):
+    for name in (
+        "angles",
+        "std",
+        "amplitudes",
+        "n_sources",
+        "cost",
+        "noise_variance",
+        "array_error",
+    ):
         np.testing.assert_array_equal(getattr(batch, name), getattr(expected, name), strict=True)
     assert list(batch.flags) == list(expected.flags)
+    assert list(batch.causes) == list(expected.causes)
     assert list(batch.model) == list(expected.model)
     assert (len(batch), batch.convention) == (len(expected), expected.convention)
 
@@ -87,6 +96,20 @@ def test_frames_transposed_input_options_and_signals(Y):
     columns = da.from_array(Y.T, (200, 5))
     lazy = sd.dask.estimate_blocks(columns, 2, 50, sensor_axis=1, keep_signals=True, **options)
     np.testing.assert_array_equal(lazy.compute(scheduler="sync").signals, expected.signals)
+
+
+def test_any_array_with_its_error_and_elevations():
+    circle = sd.Array.circle(6, 0.3, 433e6, elevation=None)
+    scenes = ([100], [30]), ([-170, 20], [10, 50])
+    Y = np.hstack(
+        [sd.simulate(az, circle, 200, elevations=el, snr_db=30, seed=0) for az, el in scenes]
+    )
+    options = {"array": circle, "array_error": 0.02}
+    lazy = sd.dask.estimate_blocks(da.from_array(Y, (6, 100)), block=100, **options)
+    batch, expected = lazy.compute(scheduler="threads"), one_process(Y, 100, **options)
+    assert_same(batch, expected)
+    np.testing.assert_array_equal(batch.elevations, expected.elevations)
+    np.testing.assert_allclose(batch[3].elevations, [10, 50], atol=1)
 
 
 def test_nothing_is_read_until_compute():
@@ -149,6 +172,16 @@ def test_the_command_on_a_cluster_when_a_worker_is_lost(client, tmp_path, monkey
     assert found == rows(line)
     np.testing.assert_allclose([row["angles"][0] for row in found[::8]], truth, atol=0.5)
     assert "-k" in refusal(remote.replace("-k 1", "-k 40"))
+
+
+def test_bands_and_tracks_on_a_cluster(client, tmp_path):
+    rng, tones = np.random.default_rng(0), np.exp(2j * np.pi * np.outer([-0.2, 0.1], range(4096)))
+    Y = sd.Array.circle(5, 0.2, 433e6).steering([-100, 60]) @ tones
+    np.save(tmp_path / "a.npy", Y + 0.1 * rng.standard_normal((5, 8192)).view(complex))
+    line = "--circle 0.2 --frequency 433e6 --sample-rate 1e5 --block 1024 --bands auto --track"
+    found = rows(f"{line} --scheduler {client.scheduler.address}", tmp_path / "a.npy")
+    assert found == rows(line, tmp_path / "a.npy")
+    assert [row["tracks"] for row in found] == [[1], [2]] * 4
 
 
 def test_a_scheduler_that_is_not_there(tmp_path, monkeypatch):

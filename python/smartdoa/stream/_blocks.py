@@ -110,7 +110,10 @@ class Cutter:
                 self._buffer = np.empty((len(samples), max(room, n_held)), dtype)
                 if self._n_held:
                     self._buffer[:, : self._n_held] = held
-            place, step = self._buffer[:, self._n_held : n_held], _CACHED_SAMPLES // len(samples) + 1
+            place, step = (
+                self._buffer[:, self._n_held : n_held],
+                _CACHED_SAMPLES // len(samples) + 1,
+            )
             for at in range(0, samples.shape[1], step):
                 place[:, at : at + step] = samples[:, at : at + step]
         self._n_held = n_held

@@ -73,5 +73,7 @@ class Tuning:
         return self._estimators(scale, n_sources)
 
     def _build(self, scale: float, n_sources: int | None) -> sd.Estimator:
-        count = {} if n_sources is None else {"n_sources": n_sources, "max_sources": None}
-        return sd.Estimator(**self.options(scale) | count)
+        options = self.options(scale)
+        if n_sources is not None:
+            options = options | {"n_sources": n_sources, "max_sources": None}
+        return sd.Estimator(**options)
