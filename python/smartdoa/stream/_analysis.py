@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -112,10 +112,14 @@ class Analysis:
 
     def _in_channel(self, samples: NDArray[Any], scale: float) -> sd.Estimate:
         result = _solve(self.tuning.estimator(scale), samples)
+        fits = "poor_fit" not in result.flags
         while result.n_sources > 1 and not self.tuning.has_count:
             if (count := _ghosts.n_credible(result, samples)) == result.n_sources:
                 break
             result = _solve(self.tuning.estimator(scale, count), samples)
+        if fits and "poor_fit" in result.flags:  # a refit misses what was left out on purpose
+            causes = {flag: cause for flag, cause in result.causes.items() if flag != "poor_fit"}
+            return replace(result, flags=frozenset(causes), causes=causes)
         return result
 
     def _add(self, report: Report, result: sd.Estimate, channel: Channel, centre: float) -> Row:

@@ -26,6 +26,7 @@ _VALLEY = 10 ** (8 / 10)  # how far the power must fall and rise again, for two 
 _CLEAR = 10.0  # a part's power over the noise, in its own beam, above which its modulus is tested
 _MISMATCH = 0.02  # the share by which two signatures of one transmitter differ, beside noise
 _SHARED = 0.3  # of a part's power: with more of its transmitter next door, the two are one band
+_LINE = 4  # the most cells in a part that is one line of a modulating tone
 _NEAR_HERTZ = 3500.0  # gaps this narrow occur within a voice channel
 # Making the modulus constant takes nothing from a sideband of FM, a fifth to a half from an
 # independent transmitter, and everything from a sideband of AM.
@@ -50,6 +51,10 @@ class _Part:
     @property
     def power(self) -> float:
         return self.powers[0]
+
+    @property
+    def is_shared(self) -> bool:
+        return len(self.powers) > 1 and self.powers[1] > _MISMATCH * self.power
 
     def points_like(self, other: "_Part") -> bool:
         likeness = abs(np.vdot(other.signatures[:, 0], self.signatures[:, 0])) ** 2
@@ -173,8 +178,9 @@ def _overlap(cells: Cells, lower: Group, upper: Group, near: float) -> bool:
     if gap > (near if 2 * narrow > wide else max(near, wide / 2)):
         return False
     stronger, weaker = _describe(cells, [first, second])
-    # Two from one direction have been told apart by their modulus already.
-    return not stronger.points_like(weaker) and stronger.holds(weaker) > _SHARED * weaker.power
+    if stronger.points_like(weaker) and not (stronger.is_shared or weaker.is_shared):
+        return False  # their modulus has told them apart already
+    return stronger.holds(weaker) > _SHARED * weaker.power
 
 
 def _straddles(cells: Cells, lowest: Group, highest: Group, near: float) -> bool:
@@ -187,7 +193,7 @@ def _transmitters(
     spectrum: Spectrum, cells: Cells, chain: Group, parts: list[_Part]
 ) -> list[Group]:
     """A chain of parts from one direction, cut at its widest gaps until each is one transmitter."""
-    if len(chain) == 1:
+    if len(chain) == 1 or _is_a_shared_comb(cells, chain):
         return [chain]
     gaps = [after.low - before.high for before, after in pairwise(chain)]
     low, high = chain[0].low - 2 * max(gaps) - 2, chain[-1].high + 2 * max(gaps) + 2
@@ -211,6 +217,13 @@ def _transmitters(
         for side in (chain[:cut], chain[cut:])
         for group in _transmitters(spectrum, cells, side, parts)
     ]
+
+
+def _is_a_shared_comb(cells: Cells, chain: Group) -> bool:
+    """Lines among those of a second transmitter, which would spoil the test of their modulus."""
+    if sum(part.high - part.low <= _LINE for part in chain) < max(2, len(chain) / 2):
+        return False
+    return _describe(cells, [_extent(chain)])[0].is_shared
 
 
 def _losses(spectrum: Spectrum, cells: Cells, group: Group) -> list[float]:
