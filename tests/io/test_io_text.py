@@ -143,6 +143,10 @@ REFUSED = {
     "note among rows": (SHEET + "paused\n" + PAIRS, "line 5 ends at column 1 with 'paused'"),
     "failed last row": (ROWS + "lost,lost,lost\n", "line 3, column 1: 'lost'"),
     "cut after its date": (DATED + "2026-03-0", "line 5 ends at column 1"),
+    "two damaged in a column": ("1.5+2j,2.5x1j,3j\n4-4j,0.5--1j,6j\n", "column 2: .* not a number"),
+    "a sample among notes": (each_line(COLUMNS, "{},ok").replace("ok", "2.5--", 1), "column 3"),
+    "a name too few": (SHEET.replace("I0,", ""), "line 1 has one name too few"),
+    "merged first row": ("x,1.5+2j4-4.5j\n" + each_line(COLUMNS, "r{n},{}"), "line 1 ends at"),
     "trailing minus": (SHEET.replace("-4.5", "4.5-"), "with a minus in front"),
     "control in a number": (SHEET.replace("0.125", "0.1\0" + "5") * 3, "line 3, column 3"),
     "number among labels": (each_line(ROWS * 2, "ant{n},{}").replace("ant2", "1.5"), "line 3"),
@@ -258,6 +262,7 @@ def test_whatever_numpy_writes_is_read_back_exactly(tmp_path_factory, samples, s
         ("ant-1,ant-10,ant-2,ant-3", [0, 2, 3, 1]),
         ("ch-3,ch-2,ch-1,ch-0", [3, 2, 1, 0]),
         ("rx1.8,rx1.9,rx1.10,rx1.11", [0, 1, 2, 3]),
+        ("Ant 1,ant0,ant1,ant2", [0, 1, 2, 3]),
         ("ch3,ch1,ch2,ch0", [3, 1, 2, 0]),
     ],
 )
