@@ -29,6 +29,9 @@ _LEAST_ACCELERATION, _AGILITY = 0.02, 0.1  # the speed changes by this, and by t
 _MANOEUVRE = 0.15  # the chance that a source has not kept its course
 _JOLT = 1.5  # how far even a still source may seem to jump, as when its echoes change
 _MOST_DOUBT = 4.0  # the most that ignorance of the speed widens the search for a silent track
+# Two bearings this many standard errors apart are pushed from each other, which looks like a turn.
+# The closer they are, the less they steer their tracks.
+_CROWDED = 10.0
 _STD_RANGE = 0.05, 20.0
 _GATE = 4.0  # in standard deviations
 
@@ -47,6 +50,8 @@ _BIRTH = 1e-5  # the density of new transmitters over angle, for each degree
 class _Bearing(NamedTuple):
     angle: float
     variance: float
+    crowding: float
+    """The variance that a close neighbour in its row may add."""
     voice: Voice
     traits: list[tuple[float, float, float, float]]
     """For each trait: its value, its likely and its least standard deviation, and its range."""
@@ -84,6 +89,7 @@ class _Track:
         self.traits = [_Trait(value, std**2) for value, std, _, _ in bearing.traits]
         self.width = bearing.voice.channel_width
         self.updated = self.heard = now
+        self.alone = now  # when it last had no close neighbour
         self.n_hits = 1
 
     def predict(self, now: float) -> tuple[float, tuple[float, float, float]]:
@@ -104,7 +110,9 @@ class _Track:
         variance = min(variance, self.covariance[0] + (_MOST_DOUBT + travel / 4) ** 2)
         variance += bearing.variance
         on_course = _normal(_turn(bearing.angle - angle), variance)
-        astray = _normal(_turn(bearing.angle - self.angle), variance + travel**2 + _JOLT**2)
+        astray = _normal(
+            _turn(bearing.angle - self.angle), variance + travel**2 + _JOLT**2 + bearing.crowding
+        )
         return (1 - _MANOEUVRE) * on_course + _MANOEUVRE * astray
 
     def odds(self, bearing: _Bearing, now: float) -> float:
@@ -119,16 +127,21 @@ class _Track:
     def update(self, bearing: _Bearing, now: float) -> None:
         angle, (aa, av, vv) = self.predict(now)
         error = _turn(bearing.angle - angle)
-        if error**2 > 9 * (aa + bearing.variance):  # it changed course, so start afresh from here
+        variance = bearing.variance + (bearing.crowding if self.n_hits > 2 else 0.0)
+        if error**2 > 9 * (aa + variance):  # it changed course, so start afresh from here
             t = max(now - self.updated, 1.0)
             aa, av, vv = aa + error**2, av + error**2 / t, vv + (error / t) ** 2
-        total = aa + bearing.variance
+        total = aa + variance
         self.angle = angle + error * aa / total
         self.speed += error * av / total
         self.pace = max(abs(self.speed), self.pace * (1 - 1 / _MEMORY))
         self.covariance = aa - aa**2 / total, av - aa * av / total, vv - av**2 / total
-        for trait, (value, _, least, _) in zip(self.traits, bearing.traits, strict=True):
-            trait.update(value, least)
+        # Each of a close pair has some of the other in its waveform, so a brief meeting is skipped.
+        if not bearing.crowding or self.n_hits < _MEMORY / 2 or now - self.alone > _MEMORY * 2:
+            for trait, (value, _, least, _) in zip(self.traits, bearing.traits, strict=True):
+                trait.update(value, least)
+        if not bearing.crowding:
+            self.alone = now
         self.width = bearing.voice.channel_width
         self.updated = self.heard = now
         self.n_hits += 1
@@ -227,7 +240,10 @@ def _bearings(report: Report) -> list[_Bearing]:
             if row.elevations is not None and row.elevation_std is not None:
                 std = _usable(row.elevation_std[k])
                 traits.append((row.elevations[k], max(std, 3.0), max(std, 1.0), _ELEVATION_RANGE))
-            bearings.append(_Bearing(row.angles[k], _usable(row.std[k]) ** 2, voice, traits))
+            angle, std = row.angles[k], _usable(row.std[k])
+            others = (abs(_turn(angle - other)) for j, other in enumerate(row.angles) if j != k)
+            crowding = max(0.0, _CROWDED * min(std, 1.0) - min(others, default=math.inf))
+            bearings.append(_Bearing(angle, std**2, crowding**2, voice, traits))
     return bearings
 
 
