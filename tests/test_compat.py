@@ -114,7 +114,7 @@ def sensorcov(n_sensors, angles, noise, spacing=0.5):
 
 
 def musicdoa_angles(*args, **keywords):
-    return matlab.musicdoa(*args, **keywords)[0]
+    return np.sort(matlab.musicdoa(*args, **keywords)[0])
 
 
 FINDERS = [matlab.rootmusicdoa, matlab.espritdoa, musicdoa_angles]
@@ -158,9 +158,10 @@ def test_musicdoa_returns_the_spectrum_on_its_scan():
     angles, spectrum, scanned = matlab.musicdoa(R, 2, "ScanAngles", scan)
     noise = np.linalg.eigh(R)[1][:, :6]
     a = np.exp(1j * np.pi * np.outer(np.arange(8), np.sin(np.radians(scan))))
-    np.testing.assert_allclose(spectrum, 1 / np.sum(abs(noise.conj().T @ a) ** 2, 0), rtol=1e-6)
+    np.testing.assert_allclose(spectrum, 1 / np.linalg.norm(noise.conj().T @ a, axis=0), rtol=1e-8)
     np.testing.assert_array_equal(scanned, scan)
     np.testing.assert_array_equal(angles, [10.25, 40])
+    assert spectrum[scan == angles[0]] > spectrum[scan == angles[1]]
     np.testing.assert_array_equal(matlab.musicdoa(R, 2)[2], np.arange(-90, 91))
 
 

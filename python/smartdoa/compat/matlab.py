@@ -12,10 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 import smartdoa as sd
 
-from .. import _arguments
-from .._flags import ADVICE
-from .._results import flag_names
-from ..io._errors import warn
+from .._flags import warn
 
 __all__ = ["espritdoa", "musicdoa", "rootmusicdoa"]
 
@@ -52,7 +49,8 @@ def musicdoa(
     _, power = sd.spectrum(_factor(covmat), scan, n_sources=nsig, spacing=options["ElementSpacing"])
     peaks = _peaks(scan, power)[:nsig]
     if len(peaks) < nsig:
-        warn(f"the spectrum has {len(peaks)} of {nsig} peaks: widen or refine ScanAngles", 2)
+        advice = f"the spectrum has {len(peaks)} of {nsig} peaks: widen or refine ScanAngles"
+        warn("missing_peaks", advice, stacklevel=2)
     # MATLAB adds ε under the root, which caps the peak of an exact covariance at 6.7e7.
     spectrum = 1 / np.sqrt(1 / power + np.finfo(float).eps)
     return np.append(peaks, np.full(nsig - len(peaks), np.nan)), spectrum, scan
@@ -60,24 +58,11 @@ def musicdoa(
 
 def _angles(method: str, R: ArrayLike, nsig: int, spacing: float) -> NDArray[np.float64]:
     estimator = sd.Estimator(nsig, spacing=spacing, method=method, sensor_axis=0)
-    angles, messages = _solve(estimator, _factor(R))
+    result = estimator._solve(_factor(R))  # not `estimate`: no warning filter is safe in threads
     for flag in _GEOMETRIC_FLAGS:
-        if flag in messages:
-            warn(f"{flag}: {messages[flag]}", stacklevel=3)
-    return angles.copy()
-
-
-def _solve(
-    estimator: sd.Estimator, samples: NDArray[np.complex128]
-) -> tuple[NDArray[np.float64], dict[str, str]]:
-    """The angles, and a message for each flag. It must not warn: no filter is safe in threads."""
-    y, transposed = _arguments.samples(samples, 0, False)
-    angles, *_, bits, _, twins = estimator._core.estimate(y, transposed, None)
-    messages = {flag: ADVICE[flag] for flag in flag_names(bits)}
-    if "aliased" in messages:
-        pairs = ", ".join(f"{angle:.1f}° may be {twin:.1f}°" for angle, twin in twins)
-        messages["aliased"] += f" ({pairs})"
-    return angles, messages
+        if flag in result.causes:
+            warn(flag, f"{flag}: {result.causes[flag]}", stacklevel=3)
+    return result.angles.copy()
 
 
 def _factor(covariance: ArrayLike) -> NDArray[np.complex128]:
