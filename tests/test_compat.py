@@ -30,7 +30,7 @@ def line(y):
     return Array(np.zeros(len(y)), np.array(y) * WAVELENGTH, np.zeros(len(y)))
 
 
-@pytest.mark.parametrize("name", ["root_music", "esprit", "music"])
+@pytest.mark.parametrize("name", ["root_music", "esprit", "music", "uca_rb_music", "uca_esprit"])
 def test_signatures_are_doa_pys(name):
     def shape(function):
         return [(p.name, p.default) for p in inspect.signature(function).parameters.values()]
@@ -208,3 +208,55 @@ def test_bad_options_are_refused():
         matlab.rootmusicdoa(R, 1, 0.4)
     with pytest.raises(ValueError, match="RowWeighting"):
         matlab.espritdoa(R, 1, "RowWeighting", 2)
+
+
+SHAPES = {
+    "circle": UniformCircularArray(9, 0.6 * WAVELENGTH),
+    "solid": Array(*np.random.default_rng(4).uniform(-0.5, 0.5, (3, 9)) * WAVELENGTH),
+}
+TOWARD = np.array([[-140.0, 20, 110], [25, 60, 40]])
+
+
+def from_above(array, toward=TOWARD):
+    rng = np.random.default_rng(1)
+    Y = array.steering_vector(FREQUENCY, toward) @ np.exp(2j * np.pi * rng.random((3, 200)))
+    Y += 0.01 * rng.standard_normal((len(Y), 400)).view(complex)
+    return Y - Y.mean(axis=1, keepdims=True)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize(
+    ("grid", "unit"),
+    [
+        (np.arange(0.0, 400, 7), "deg"),
+        (np.random.default_rng(0).uniform(-7, 7, (2, 99)), "rad"),
+        (np.array([12.0]), "deg"),
+    ],
+)
+def test_music_off_the_line_is_doa_pys(shape, grid, unit):
+    call = (from_above(SHAPES[shape]), 3, SHAPES[shape], FREQUENCY, grid, unit)
+    np.testing.assert_allclose(ours.music(*call), theirs.music(*call), rtol=1e-8, strict=True)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.filterwarnings("ignore:not_constant_modulus")
+def test_both_angles_come_back_with_doa_pys_signs(shape):
+    array = SHAPES[shape]
+    call = (from_above(array), 3, array, FREQUENCY)
+    np.testing.assert_allclose(ours.uca_esprit(*call), TOWARD, atol=0.1)
+    np.testing.assert_allclose(ours.uca_esprit(*call, "rad"), np.radians(ours.uca_esprit(*call)))
+    level = ours.smart(from_above(array, TOWARD[0]), 3, array, FREQUENCY)
+    np.testing.assert_allclose(level, TOWARD[0], atol=0.1)
+    with pytest.raises(ValueError, match="line"):
+        ours.uca_esprit(call[0], 3, UniformLinearArray(9, WAVELENGTH / 2), FREQUENCY)
+
+
+def test_uca_rb_music_peaks_where_doa_pys_does():
+    array = UniformCircularArray(16, 0.6 * WAVELENGTH)
+    azimuths, elevations = np.arange(-180.0, 180, 5), np.arange(0.0, 90, 5)
+    for spectrum in (ours.uca_rb_music, theirs.uca_rb_music):
+        power = spectrum(from_above(array), 3, array, FREQUENCY, azimuths, elevations)
+        i, j = np.unravel_index(np.sort(np.argsort(power, axis=None)[-3:]), (72, 18))
+        assert power.shape == (72, 18)
+        np.testing.assert_array_equal([azimuths[i], elevations[j]], TOWARD)
+    assert ours.uca_rb_music(from_above(array), 3, array, FREQUENCY, [5], [9]).shape == (1, 1)

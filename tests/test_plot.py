@@ -132,3 +132,62 @@ def test_refusals(Y):
         sd.plot.track(batch, [0, 1])
     with pytest.raises(ValueError, match="projection"):
         sd.plot.estimate(result, polar=True, ax=plt.gca())
+
+
+RING = {"n": 7, "radius": 0.45, "frequency": 1, "wave_speed": 1}
+
+
+@pytest.mark.parametrize(
+    ("convention", "on_the_page"),
+    [("broadside", [40, 200]), ("mirrored", [40, 200]), ("compass", [100, 260])],
+)
+def test_the_compass_is_the_view_from_above(convention, on_the_page):
+    array = sd.Array.circle(**RING, heading=30)
+    Y = sd.simulate([40, -160], array, 60, snr_db=20, seed=0)
+    result = sd.estimate(Y, array=array, convention=convention)
+    spectrum = sd.spectrum(Y, array=array, convention=convention)
+    for ax in sd.plot.compass(result, spectrum), sd.plot.estimate(result, spectrum, polar=True):
+        points, _, (bars,) = labelled(ax, "Estimate")
+        turned = ax.get_theta_offset() + ax.get_theta_direction() * points.get_xdata().astype(float)
+        np.testing.assert_allclose(np.sort(np.degrees(turned) % 360), on_the_page, atol=0.5)
+        widths = [np.degrees(np.ptp(bar[:, 0])) for bar in bars.get_segments()]
+        np.testing.assert_allclose(widths, 4 * result.std)
+        assert np.ptp(ax.get_xlim()) == pytest.approx(2 * np.pi)
+    low, high = sd.plot.estimate(result).get_xlim()
+    assert high - low == 360
+    assert low < result.angles.min() < result.angles.max() < high
+    batch = sd.estimate_batch(Y[None], array=array, convention=convention)
+    assert "broadside" not in sd.plot.track(batch).get_ylabel()
+
+
+def test_the_sky_shows_both_angles_over_the_spectrum():
+    array, rows = sd.Array.circle(**RING, elevation=None), np.arange(88.0, -1, -2)
+    Y = sd.simulate([-120], array, 60, [50], snr_db=20, seed=0)
+    result, spectrum = sd.estimate(Y, array=array), sd.spectrum(Y, array=array, elevations=rows)
+    ax = sd.plot.sky(result, spectrum, rows, label=r"$\no$")
+    points, _, (across, up) = labelled(ax, "Estimate")
+    np.testing.assert_allclose(points.get_xydata(), [[-120, 50]], atol=1)
+    np.testing.assert_allclose(np.ptp(across.get_segments()[0][:, 0]), 4 * result.std)
+    np.testing.assert_allclose(np.ptp(up.get_segments()[0][:, 1]), 4 * result.elevation_std)
+    mesh = ax.collections[0]
+    i, j = np.unravel_index(mesh.get_array().argmax(), mesh.get_array().shape)
+    centre = mesh.get_coordinates()[i : i + 2, j : j + 2].mean(axis=(0, 1))
+    np.testing.assert_allclose(centre, [-120, 50], atol=1)
+    with pytest.raises(ValueError, match="a row for each"):
+        sd.plot.sky(result, spectrum)
+    with pytest.raises(ValueError, match="sky"):
+        sd.plot.compass(result, spectrum)
+
+
+def test_a_label_stays_text(Y):
+    ax = sd.plot.estimate(sd.estimate(Y, 2), sd.spectrum(Y), label=r"$\no$")
+    assert not any(text.get_parse_math() for text in ax.get_legend().get_texts())
+
+
+def test_the_compass_and_the_sky_refuse_what_they_cannot_show(Y):
+    with pytest.raises(ValueError, match="elevation=None"):
+        sd.plot.sky(sd.estimate(Y, 2))
+    with pytest.raises(ValueError, match="half a circle"):
+        sd.plot.compass(sd.estimate(Y, 2, convention="axis"))
+    with pytest.raises(ValueError, match="projection"):
+        sd.plot.compass(sd.estimate(Y, 2), ax=plt.gca())

@@ -1,4 +1,4 @@
-"""`--plot`: the estimate over a spectrum, or angles against time."""
+"""`--plot`: the estimate over a spectrum, on a line, a compass or the sky; or angles in time."""
 
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -33,26 +33,37 @@ class Figure:
         self._format = Path(path).suffix[1:].lower()
         if self._format not in ("png", "svg", "pdf"):
             raise FileProblem(path, "a plot's name must end in .png, .svg or .pdf")
-        self._ax = self._figure.add_subplot()
         title = printable(title)
         if len(title) > _LONGEST_TITLE:
             title = "…" + title[-_LONGEST_TITLE:]
-        self._ax.set_title(title, parse_math=False, usetex=False)  # a $ in a name is only a $
+        self._title = title
 
     def draw_estimate(self, result: sd.Estimate, Y: NDArray[Any], array: dict[str, Any]) -> None:
         """`array` is `sd.spectrum`'s geometry and calibration."""
+        shape, label = array.get("array"), "Bartlett spectrum"
+        rows = None if result.elevations is None else np.arange(-90.0, 91)
         # Bartlett's spectrum exists for any number of sources and snapshots.
-        spectrum = sd.spectrum(Y, method="bartlett", **array)
-        sd.plot.estimate(result, spectrum, label="Bartlett spectrum", ax=self._ax)
+        spectrum = sd.spectrum(Y, method="bartlett", elevations=rows, **array)
+        if result.convention == "axis" or shape is None:
+            sd.plot.estimate(result, spectrum, label=label, ax=self._axes())
+        elif rows is None:
+            sd.plot.compass(result, spectrum, label=label, ax=self._axes("polar"))
+        else:
+            sd.plot.sky(result, spectrum, rows, label=label, ax=self._axes())
 
     def draw_track(self, rows: list[Row], sample_rate: float | None, convention: str) -> None:
         angles, std = np.full((2, len(rows), max(len(row.angles) for row in rows)), np.nan)
         for i, row in enumerate(rows):
             angles[i, : len(row.angles)], std[i, : len(row.std)] = row.angles, row.std
         track = _Track(angles, std, [row.flags for row in rows], convention)
-        sd.plot.track(track, [row.start / (sample_rate or 1) for row in rows], ax=self._ax)
+        ax = sd.plot.track(track, [row.start / (sample_rate or 1) for row in rows], ax=self._axes())
         if not sample_rate:
-            self._ax.set_xlabel("Start of the block (snapshots)")
+            ax.set_xlabel("Start of the block (snapshots)")
 
     def save(self, stream: IO[bytes]) -> None:
         self._figure.savefig(stream, format=self._format, dpi=150)
+
+    def _axes(self, projection: str | None = None) -> Any:
+        ax = self._figure.add_subplot(projection=projection)
+        ax.set_title(self._title, parse_math=False, usetex=False)  # a $ in a name is only a $
+        return ax
