@@ -49,6 +49,16 @@ def steering(angles, positions, spacing=0.5):
     return np.exp(2j * np.pi * spacing * np.outer(positions, np.sin(np.radians(angles))))
 
 
+def toward(azimuths, elevations=0):
+    """Unit vectors, 3 × sources."""
+    az, el = np.broadcast_arrays(np.radians(azimuths), np.radians(elevations))
+    return np.array([np.cos(el) * np.cos(az), np.cos(el) * np.sin(az), np.sin(el)])
+
+
+def steering_in_space(wavelengths, azimuths, elevations=0):
+    return np.exp(2j * np.pi * wavelengths @ toward(azimuths, elevations))
+
+
 def _angles(nodes):
     return np.sort(np.degrees(np.arcsin(np.angle(nodes) / np.pi)))
 

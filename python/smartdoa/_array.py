@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 import warnings
 from collections.abc import Iterable
 from functools import cached_property
@@ -201,6 +202,8 @@ class Array:
         matrix = (
             None if response is None else _arguments.numeric(response, "response").astype(complex)
         )
+        if matrix is not None and matrix.shape != (len(places),) * 2:
+            raise ValueError(f"response must be {len(places)} x {len(places)}, got {matrix.shape}")
         for values in (places, matrix):
             if values is not None:
                 values.flags.writeable = False
@@ -264,15 +267,24 @@ class Array:
 
     def _warn_of_units(self) -> None:
         nearest = self._distances[self._distances > 0].min()
+        level = _level_of_caller()
         if self._distances.max() < _SUSPICIOUSLY_SMALL:
-            warnings.warn(self._too_small(), DoaWarning, stacklevel=3)
+            warnings.warn(self._too_small(), DoaWarning, stacklevel=level)
         elif nearest > _SUSPICIOUSLY_SPARSE:
             warnings.warn(
                 f"even the nearest sensors are {nearest:.3g} wavelengths apart, so many directions "
                 "will look alike. Give positions in metres, not centimetres or millimetres",
                 DoaWarning,
-                stacklevel=3,
+                stacklevel=level,
             )
+
+
+def _level_of_caller() -> int:
+    """The `stacklevel` of the nearest caller outside this file, however many constructors ran."""
+    level = 1
+    while sys._getframe(level).f_globals is globals():
+        level += 1
+    return level
 
 
 def _unpickle(text: str) -> Array:
