@@ -116,6 +116,8 @@ def test_saving_pickling_and_copying_lose_nothing(stored):
         ({"positions": [[0, 0], [0.1, np.nan], [0, 0.1]]}, "position"),
         ({"frequency": "high"}, "frequency"),
         ({"wave_speed": 0}, "wave_speed"),
+        ({"wave_speed": 1e-299, "frequency": 1e299}, "wave_speed / frequency"),
+        ({"wave_speed": 1e-9, "positions": [[0, 0], [0, 1e299], [1, 0]]}, "position"),
         ({"elevation": 91}, "elevation"),
         ({"heading": np.inf}, "heading"),
         ({"facing": [0, 0, 0]}, "facing"),

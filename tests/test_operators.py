@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.optimize import least_squares
 
 import reference
 import smartdoa as sd
@@ -56,12 +57,51 @@ def test_constant_modulus_blocks_are_psd_of_rank_k(rng, k, n):
         assert values[-k] > 1e-3
 
 
-@given(rngs, st.integers(1, 4), st.integers(5, 9), st.sampled_from([0.8, 1.25]))
-def test_a_disturbed_modulus_leaves_the_set(rng, k, n, factor):
-    _, _, A, signals, t = cm_scene(rng, k, n)
+def distance_from_the_set(X, t, k):
+    """How far the worst snapshot's block is from being positive semidefinite of rank k."""
+    blocks = [op.block(x, t) for x in X.T]
+    return max(np.linalg.norm(M - lapack_projection(M, k)) / np.linalg.norm(M) for M in blocks)
+
+
+@settings(max_examples=15)
+@given(rngs, st.integers(1, 3))
+def test_blocks_that_meet_the_constraints_come_from_constant_modulus_sources(rng, k):
+    # The solver only finds a point of the set near noise, which has no sources to give it. That
+    # it is in the set, and what it is made of, are both checked with LAPACK.
+    result = sd.admm(gaussian(rng, 9, 3), k, tol=1e-11, max_iter=4000, rho=3, projection="exact")
+    assume(distance_from_the_set(result.X, result.t, k) < 1e-10)
+    U = np.linalg.eigh(op.toeplitz(result.t)).eigenvectors[:, -k:]
+    nodes = np.linalg.eigvals(np.linalg.lstsq(U[:-1], U[1:])[0])
+    A = nodes ** np.arange(9)[:, None]
+    moduli, signals = np.linalg.lstsq(A[:5], result.t)[0], np.linalg.lstsq(A, result.X)[0]
+    assert_allclose(abs(nodes), 1, atol=1e-8)
+    assert_allclose(A @ signals, result.X, atol=1e-7)
+    assert_allclose(abs(signals), np.c_[moduli].repeat(3, axis=1), atol=1e-7)
+
+
+@settings(max_examples=20)
+@given(rngs, st.integers(1, 4), st.integers(5, 7), st.sampled_from([0.5, 0.8, 1.25, 2]))
+def test_no_t_at_all_admits_sources_whose_moduli_vary(rng, k, n, factor):
+    _, _, A, signals, _ = cm_scene(rng, k, n)
     signals[rng.integers(k), 0] *= factor
-    M = op.block(A @ signals[:, 0], t)
-    assert np.linalg.norm(M - op.project(M, k)) > 1e-3
+    X = A @ signals
+    own = [A[:n] @ abs(column) for column in signals.T]
+    for snapshot in 0, 1:
+        assert distance_from_the_set(X[:, [snapshot]], own[snapshot], k) < 100 * EPS
+    # Each snapshot is in the set alone. A search over every t finds none that serves both,
+    # though from the same start it does for two snapshots of equal moduli.
+    blend = rng.uniform()
+    start = blend * own[0] + (1 - blend) * own[1]
+
+    def outside(parts, X):
+        blocks = [op.block(x, parts.view(complex)) for x in X.T]
+        return np.ravel([M - lapack_projection(M, k) for M in blocks]).view(float)
+
+    def least(X):
+        return np.linalg.norm(least_squares(outside, start.view(float), args=[X], method="lm").fun)
+
+    assert least(X[:, 1:3]) < 1e-9
+    assert least(X[:, :2]) > 0.1 * abs(abs(signals[:, 0]) - abs(signals[:, 1])).max()
 
 
 @settings(max_examples=25)

@@ -220,6 +220,7 @@ class Array:
             response=matrix,
             direction_error=_arguments.number(direction_error, "direction_error"),
         )
+        _arguments.positive(self.wavelength, "wave_speed / frequency")
         if 0 < self._distances.max() < _IMPOSSIBLY_SMALL:
             raise ValueError(self._too_small())
         self._core("compass")
@@ -240,7 +241,8 @@ class Array:
         self, convention: str = "broadside", gains: list[complex] | None = None
     ) -> _core.Array:
         response = None if self.response is None else self.response.ravel().tolist()
-        places = (self.positions / self.wavelength).tolist()
+        with np.errstate(over="ignore"):  # the core refuses positions that are not finite
+            places = (self.positions / self.wavelength).tolist()
         shape = (places, self.elevation, self.facing, response, self.direction_error, self.heading)
         return _core.Array(None, 0.5, _arguments.text(convention, "convention"), gains, shape)
 
