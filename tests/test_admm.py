@@ -30,21 +30,19 @@ def test_forty_exact_iterations_match_the_reference(case, seed):
     t, X, residuals = reference.admm(Y, len(angles), max_iter=40, tol=0, **options)
     result = sd.admm(Y, len(angles), max_iter=40, tol=0, projection="exact", **options)
     assert (result.iterations, result.status) == (40, "max_iter")
-    assert_allclose(result.t, t, rtol=0, atol=1e-5 * abs(t).max())
-    assert_allclose(result.X, X, rtol=0, atol=1e-5 * abs(X).max())
-    assert_allclose(result.history, residuals, rtol=0, atol=1e-5 * residuals.max())
+    assert_allclose(result.t, t, rtol=0, atol=1e-8 * abs(t).max())
+    assert_allclose(result.X, X, rtol=0, atol=1e-7 * abs(X).max())
+    assert_allclose(result.history, residuals, rtol=0, atol=1e-6 * residuals.max())
 
 
-def test_more_sources_than_sensors_match_the_reference():
-    # Some such scenes amplify rounding until the reference disagrees with itself on rescaled
-    # data, so the median scene is judged.
-    errors = []
-    for seed in range(11):
-        Y = sd.simulate([-70, -40, -15, 10, 30, 50], 5, 20, snr_db=20, seed=seed)
-        t = reference.admm(Y, 6, max_iter=40, tol=0)[0]
-        found = sd.admm(Y, 6, max_iter=40, tol=0, projection="exact").t
-        errors.append(abs(found - t).max() / abs(t).max())
-    assert np.median(errors) < 1e-5
+@pytest.mark.parametrize("seed", range(11))
+def test_more_sources_than_sensors_match_the_reference(seed):
+    # Later iterations amplify rounding, until the reference disagrees with itself on rescaled data.
+    Y = sd.simulate([-70, -40, -15, 10, 30, 50], 5, 20, snr_db=20, seed=seed)
+    t, X, _ = reference.admm(Y, 6, max_iter=10, tol=0)
+    result = sd.admm(Y, 6, max_iter=10, tol=0, projection="exact")
+    assert_allclose(result.t, t, rtol=0, atol=1e-12 * abs(t).max())
+    assert_allclose(result.X, X, rtol=0, atol=1e-11 * abs(X).max())
 
 
 @pytest.mark.parametrize("case", ["odd", "even", "sparse", "noiseless"])
@@ -57,7 +55,8 @@ def test_tracking_converges_to_the_exact_angles(case):
         results = [sd.admm(Y, k, projection=name, **options) for name in ("exact", "tracked")]
         exact, tracked = (sd.operators.vandermonde(result.t, k)[0] for result in results)
         gaps.append(abs(exact - tracked).max())
-    assert np.median(gaps) < 0.01
+    assert np.median(gaps) < 2e-4
+    assert max(gaps) < (0.05 if case == "odd" else 1e-3)  # the odd case is a pair 3° apart
 
 
 def test_it_stops_when_the_reference_does():
@@ -70,13 +69,13 @@ def test_it_stops_when_the_reference_does():
 def test_a_larger_virtual_array_extrapolates_the_signal():
     whole = sd.simulate([-20, 15], 13, 6, seed=0)
     result = sd.admm(whole[:9], 2, noiseless=True, n_virtual=13, tol=1e-9)
-    assert_allclose(result.X, whole, atol=1e-5)
+    assert_allclose(result.X, whole, rtol=0, atol=2e-7)
 
 
 @pytest.mark.parametrize("rank", [1, 3, 5])
 def test_tracking_survives_a_rank_above_the_data(rank):
     result = sd.admm(np.ones((9, 3), complex), rank, max_iter=500, tol=0)
-    assert_allclose(result.X[:9], 1, atol=1e-3)
+    assert_allclose(result.X[:9], 1, rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize(

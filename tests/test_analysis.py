@@ -35,7 +35,7 @@ def test_the_constant_modulus_bound(k):
 
     truth = np.r_[angles, moduli, phases.ravel()]
     bound = sd.crb(angles, signals(truth), 0.1, positions=POSITIONS, spacing=0.4)
-    assert_allclose(bound, finite_difference_bound(model, truth, k, 0.1), rtol=1e-5)
+    assert_allclose(bound, finite_difference_bound(model, truth, k, 0.1), rtol=2e-7)
 
 
 @pytest.mark.parametrize("k", [1, 2, 4])
@@ -47,7 +47,7 @@ def test_the_arbitrary_bound(k):
 
     bound = sd.crb(angles, signals, 0.1, positions=POSITIONS, model="arbitrary")
     truth = np.r_[angles, signals.ravel().view(float)]
-    assert_allclose(bound, finite_difference_bound(model, truth, k, 0.1), rtol=1e-5)
+    assert_allclose(bound, finite_difference_bound(model, truth, k, 0.1), rtol=2e-7)
 
 
 def test_the_bound_is_infinite_where_angles_cannot_be_identified():
@@ -88,7 +88,7 @@ def test_steering_vectors_in_each_convention():
         assert_allclose(
             sd.steering([angle], POSITIONS, spacing=0.3, convention=convention), expected
         )
-    assert_allclose(sd.steering(30, 3), [[1], [1j], [-1]], atol=1e-15)
+    assert_allclose(sd.steering(30, 3), [[1], [1j], [-1]], rtol=0, atol=1e-14)
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,7 @@ def test_steering_is_the_formula(positions, elevation):
         (array.at(2 * CARRIER).steering(azimuths), 2, elevation),
     ]:
         expected = steering_in_space(size * positions / WAVELENGTH, azimuths, up)
-        assert_allclose(found, expected, atol=1e-12)
+        assert_allclose(found, expected, rtol=0, atol=1e-12)
 
 
 def test_an_array_is_immutable_and_owns_its_positions():
@@ -91,7 +91,7 @@ def test_the_first_version_of_the_file_opens_whole(stored):
     assert array.direction_error == 0.25
     ideal = steering_in_space(array.positions * 1000 / 343, [40], [-30])
     response = np.array([[1, 0, 0], [0.1, 1j, 0], [0, 0, -1]])
-    assert_allclose(array.steering([40], [-30]), response @ ideal, atol=1e-14)
+    assert_allclose(array.steering([40], [-30]), response @ ideal, rtol=0, atol=1e-14)
 
 
 def test_saving_pickling_and_copying_lose_nothing(stored):

@@ -44,11 +44,11 @@ def test_noiseless_sources_are_recovered_whole(shape, elevation):
     signals = np.c_[[2, 0.7, 1.3]] * phasors(np.random.default_rng(0), 3, 30)
     Y = steering_in_space(SHAPES[shape], azimuths, up) @ signals
     found = sd.estimate(Y, array=array_of(shape, elevation=elevation))
-    assert_allclose(found.angles, azimuths, atol=1e-8)
-    assert_allclose(found.signals, signals, atol=1e-8)
+    assert_allclose(found.angles, azimuths, rtol=0, atol=1e-10)
+    assert_allclose(found.signals, signals, rtol=0, atol=1e-10)
     assert not found.flags
     if elevation is None:
-        assert_allclose(found.elevations, up, atol=1e-8)
+        assert_allclose(found.elevations, up, rtol=0, atol=1e-10)
     else:
         assert found.elevations is found.elevation_std is None
 
@@ -67,12 +67,14 @@ def test_a_line_as_an_array_reads_as_it_does_by_its_spacing():
 def test_conventions(convention, expected):
     array = array_of("circle of 5", heading=25)
     Y = sd.simulate([-130, 70], array, 20, seed=0)
-    assert_allclose(sd.estimate(Y, array=array, convention=convention).angles, expected, atol=1e-8)
+    assert_allclose(
+        sd.estimate(Y, array=array, convention=convention).angles, expected, rtol=0, atol=1e-10
+    )
     again = sd.simulate(expected, array, 20, seed=0, convention=convention)
-    assert_allclose(sd.estimate(again, array=array).angles, [-130, 70], atol=1e-8)
+    assert_allclose(sd.estimate(again, array=array).angles, [-130, 70], rtol=0, atol=1e-10)
     start = sd.estimate(Y, array=array, convention=convention)
     warm = sd.estimate(Y, array=array, method="newton", init=start)
-    assert_allclose(warm.angles, [-130, 70], atol=1e-8)
+    assert_allclose(warm.angles, [-130, 70], rtol=0, atol=1e-10)
 
 
 @pytest.mark.parametrize(
@@ -89,7 +91,7 @@ def test_conventions(convention, expected):
 def test_facing_picks_the_side_of_a_plane(axes, facing, expected):
     array = array_of(SHAPES["grid"][:, axes], elevation=None, facing=facing)
     found = sd.estimate(sd.simulate([130], array, 10, [-25], seed=0), array=array)
-    assert_allclose([*found.angles, *found.elevations], expected, atol=1e-8)
+    assert_allclose([*found.angles, *found.elevations], expected, rtol=0, atol=1e-10)
     assert not found.flags
 
 
@@ -132,7 +134,7 @@ def test_a_grating_lobe_is_flagged_with_its_twin():
 def test_sensors_may_share_a_position():
     array = array_of(SHAPES["circle of 5"][[0, 1, 2, 3, 4, 0, 2]])
     found = sd.estimate(sd.simulate([-100, 40], array, 20, seed=0), array=array)
-    assert_allclose(found.angles, [-100, 40], atol=1e-8)
+    assert_allclose(found.angles, [-100, 40], rtol=0, atol=1e-10)
 
 
 @settings(max_examples=30)

@@ -90,8 +90,8 @@ def test_an_estimator_copies_its_arguments():
     estimator = sd.Estimator(2, positions=positions, calibration=gains, init=start, method="newton")
     positions[:], gains[:], start[:] = [0, 1, 2, 3], 1, [60, 70]
     for one in estimator, pickle.loads(pickle.dumps(estimator)):
-        assert_allclose(one.estimate(Y).angles, [-20, 15], atol=1e-8)
-        assert_allclose(one.estimate(Y, init="acma").angles, [-20, 15], atol=1e-8)
+        assert_allclose(one.estimate(Y).angles, [-20, 15], rtol=0, atol=1e-12)
+        assert_allclose(one.estimate(Y, init="acma").angles, [-20, 15], rtol=0, atol=1e-12)
 
 
 def test_an_estimators_pickle_keeps_its_array_and_has_a_version():
@@ -112,10 +112,10 @@ def test_init_takes_a_batchs_padded_angles(method):
     assert_array_equal(cold.n_sources, [1, 3, 2, 0])
     for init in cold, cold.angles:
         warm = sd.estimate_batch(frames, method=method, init=init)
-        assert_allclose(warm.angles, cold.angles, atol=1e-5)
+        assert_allclose(warm.angles, cold.angles, rtol=0, atol=1e-8)
     for frame, row, expected in zip(frames, cold.angles, cold, strict=True):
         found = sd.estimate(frame, method=method, init=row)
-        assert_allclose(found.angles, expected.angles, atol=1e-5)
+        assert_allclose(found.angles, expected.angles, rtol=0, atol=1e-8)
 
 
 def test_warnings_that_differ_from_frame_to_frame_are_shown_once_and_not_kept():

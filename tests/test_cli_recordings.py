@@ -96,7 +96,7 @@ def test_spare_channels_of_a_sound_card_are_left_out(tmp_path):
     soundfile.write(tmp_path / "room.wav", channels, 16_000)
     line = "-k 1 --frequency 1500 --spacing-m 0.06 --wave-speed 343"
     found = angles(f"{line} --use-channels 5,6,7,0", tmp_path / "room.wav")
-    np.testing.assert_allclose(found, [-17], atol=0.05)
+    np.testing.assert_allclose(found, [-17], rtol=0, atol=0.0002)
     for mistake in "--channels 5,6,7,0", "--use-channels 5,8", "--use-channels 5,5":
         assert "--use-channels" in refusal(f"estimate {line} {mistake}", tmp_path / "room.wav")
 
@@ -113,7 +113,7 @@ def test_the_option_that_real_arrays_ask_for_then_works(tmp_path):
     scipy.io.savemat(tmp_path / "y.mat", {"pairs": pairs})
     for path in tmp_path.iterdir():
         assert "--iq-pairs" in refusal("estimate", path)
-        np.testing.assert_allclose(angles("--iq-pairs", path), [20], atol=0.1)
+        np.testing.assert_allclose(angles("--iq-pairs", path), [20], rtol=0, atol=0.03)
 
 
 @pytest.fixture

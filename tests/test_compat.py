@@ -47,7 +47,7 @@ def test_angles_agree_with_doa_py(name, n_sensors, spacing, seed):
     Y = received(array, seed)
     peer = getattr(theirs, name, theirs.root_music)
     angles = getattr(ours, name)(Y, 3, array, FREQUENCY)
-    np.testing.assert_allclose(angles, peer(Y, 3, array, FREQUENCY), atol=0.2)
+    np.testing.assert_allclose(angles, peer(Y, 3, array, FREQUENCY), rtol=0, atol=0.03)
     np.testing.assert_allclose(angles, ANGLES, atol=0.2)
     radians = getattr(ours, name)(Y, 3, array, FREQUENCY, unit="rad")
     np.testing.assert_allclose(radians, np.radians(angles))
@@ -72,20 +72,20 @@ def test_music_spectrum_is_doa_pys(grid, unit, y):
     expected = theirs.music(Y, 3, array, FREQUENCY, grid, unit)
     spectrum = ours.music(Y, 3, array, FREQUENCY, grid, unit)
     assert spectrum.shape == expected.shape
-    np.testing.assert_allclose(spectrum, expected, rtol=1e-6)
+    np.testing.assert_allclose(spectrum, expected, rtol=1e-10)
 
 
 @pytest.mark.parametrize("y", [[0, 0.5, 2, 3], [3.5, 3, 2.5, 2, 1.5, 1]])
 def test_smart_takes_sparse_and_reversed_arrays(y):
     array = line(y)
     angles = ours.smart(received(array, noise=0.01), 3, array, FREQUENCY)
-    np.testing.assert_allclose(angles, ANGLES, atol=0.1)
+    np.testing.assert_allclose(angles, ANGLES, rtol=0, atol=0.03)
 
 
 def test_a_carrier_at_zero_hertz_is_kept():
     array = UniformLinearArray(8, WAVELENGTH / 2)
     Y = array.steering_vector(FREQUENCY, np.array([25.0])) * np.ones(20)
-    np.testing.assert_allclose(ours.esprit(Y, 1, array, FREQUENCY), [25], atol=1e-6)
+    np.testing.assert_allclose(ours.esprit(Y, 1, array, FREQUENCY), [25], rtol=0, atol=1e-12)
 
 
 def test_doa_py_refusals():
@@ -126,21 +126,21 @@ FINDERS = [matlab.rootmusicdoa, matlab.espritdoa, musicdoa_angles]
 @pytest.mark.parametrize("scale", [1e-20, 1, 1e20])
 def test_an_exact_covariance_gives_its_angles_without_warnings(find, noise, scale):
     R = scale * sensorcov(10, [0, -25, 30], noise)
-    np.testing.assert_allclose(find(R, 3), [-25, 0, 30], atol=1e-4)
+    np.testing.assert_allclose(find(R, 3), [-25, 0, 30], rtol=0, atol=1e-5)
 
 
 @pytest.mark.parametrize("find", FINDERS)
 def test_element_spacing_as_a_pair_or_a_keyword(find):
     R = sensorcov(10, [10, 40], 0.3, spacing=0.4)
-    np.testing.assert_allclose(find(R, 2, "ElementSpacing", 0.4), [10, 40], atol=1e-4)
-    np.testing.assert_allclose(find(R, 2, elementspacing=0.4), [10, 40], atol=1e-4)
+    np.testing.assert_allclose(find(R, 2, "ElementSpacing", 0.4), [10, 40], rtol=0, atol=2e-6)
+    np.testing.assert_allclose(find(R, 2, elementspacing=0.4), [10, 40], rtol=0, atol=2e-6)
 
 
 @pytest.mark.parametrize("find", FINDERS)
 def test_a_real_covariance_and_one_that_is_not_quite_hermitian(find):
     R = sensorcov(6, [-20, 20], 0.1).real
     skew = np.triu(np.ones((6, 6)), 1)
-    np.testing.assert_allclose(find(R + skew - skew.T, 2), [-20, 20], atol=1e-4)
+    np.testing.assert_allclose(find(R + skew - skew.T, 2), [-20, 20], rtol=0, atol=2e-6)
 
 
 @pytest.mark.parametrize(
@@ -149,7 +149,7 @@ def test_a_real_covariance_and_one_that_is_not_quite_hermitian(find):
 def test_a_sample_covariance_gives_what_its_samples_give(find, method):
     Y = sd.simulate([10, 40], 8, 50, snr_db=10, seed=1)
     expected = sd.estimate(Y, 2, method=method).angles
-    np.testing.assert_allclose(find(Y @ Y.conj().T / 50, 2), expected, atol=1e-6)
+    np.testing.assert_allclose(find(Y @ Y.conj().T / 50, 2), expected, rtol=0, atol=1e-12)
 
 
 def test_musicdoa_returns_the_spectrum_on_its_scan():
@@ -158,7 +158,7 @@ def test_musicdoa_returns_the_spectrum_on_its_scan():
     angles, spectrum, scanned = matlab.musicdoa(R, 2, "ScanAngles", scan)
     noise = np.linalg.eigh(R)[1][:, :6]
     a = np.exp(1j * np.pi * np.outer(np.arange(8), np.sin(np.radians(scan))))
-    np.testing.assert_allclose(spectrum, 1 / np.linalg.norm(noise.conj().T @ a, axis=0), rtol=1e-8)
+    np.testing.assert_allclose(spectrum, 1 / np.linalg.norm(noise.conj().T @ a, axis=0), rtol=1e-10)
     np.testing.assert_array_equal(scanned, scan)
     np.testing.assert_array_equal(angles, [10.25, 40])
     assert spectrum[scan == angles[0]] > spectrum[scan == angles[1]]

@@ -33,9 +33,9 @@ def test_noiseless_sources_are_recovered_whole(positions, spacing, length):
     signals = moduli[:, None] * scenes.phasors(np.random.default_rng(length), 3, length)
     Y = reference.steering(angles, positions, spacing) @ signals
     found = sd.estimate(Y, 3, positions=positions, spacing=spacing)
-    assert_allclose(found.angles, angles, atol=1e-9)
-    assert_allclose(found.amplitudes, moduli, atol=1e-9)
-    assert_allclose(found.signals, signals, atol=1e-7)
+    assert_allclose(found.angles, angles, rtol=0, atol=2e-11)
+    assert_allclose(found.amplitudes, moduli, rtol=0, atol=5e-12)
+    assert_allclose(found.signals, signals, rtol=0, atol=1e-9)
     assert (found.model, found.flags) == ("cm", frozenset())
 
 
@@ -47,12 +47,12 @@ def test_the_fields_agree_with_each_other(positions, spacing, length, model):
     Y = 3e-4 * sd.simulate([-20, 25], n_snapshots=length, snr_db=20, seed=1, **geometry)
     found, n = sd.estimate(Y, 2, model=model, **geometry), len(Y)
     residual = Y - reference.steering(found.angles, positions, spacing) @ found.signals
-    assert_allclose(found.cost, np.linalg.norm(residual) ** 2, rtol=1e-6)
+    assert_allclose(found.cost, np.linalg.norm(residual) ** 2, rtol=5e-8)
     unknowns = 2 * length + 4 if model == "cm" else 4 * length + 2
     assert_allclose(found.noise_variance, 2 * found.cost / (2 * n * length - unknowns))
     assert_allclose(found.amplitudes**2, np.mean(abs(found.signals) ** 2, axis=1))
     bound = sd.crb(found.angles, found.signals, found.noise_variance, model=model, **geometry)
-    assert_allclose(found.std, bound, rtol=1e-6)
+    assert_allclose(found.std, bound, rtol=1e-11)
 
 
 @settings(max_examples=60)
@@ -73,7 +73,7 @@ def test_scale_phase_and_order_change_nothing(rng, exponent, length, geometry):
 @pytest.mark.parametrize("scale", [1e-310, 1e-300, 1e300, 4e307])
 def test_the_ends_of_the_floating_point_range(scale):
     Y = sd.simulate([-20, 15], 8, 10, seed=0) * scale
-    assert_allclose(sd.estimate(Y, 2).angles, [-20, 15], atol=1e-9)
+    assert_allclose(sd.estimate(Y, 2).angles, [-20, 15], rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize("waveform", ["random-phase", "tone", "fm", "fsk", "psk", "chirp"])
@@ -88,7 +88,7 @@ def test_a_long_record_whose_beat_matches_the_subsets_stride():
     time = np.arange(256 * 64)
     signals = np.exp(2j * np.pi * np.outer([0, 1 / 64, 5 / 64, 11 / 32], time))
     Y = reference.steering([-50, -10, 20, 55], 4) @ signals
-    assert_allclose(sd.estimate(Y, 4).angles, [-50, -10, 20, 55], atol=1e-6)
+    assert_allclose(sd.estimate(Y, 4).angles, [-50, -10, 20, 55], rtol=0, atol=1e-12)
 
 
 def test_varying_moduli_switch_the_model_unless_it_is_forced():

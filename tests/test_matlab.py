@@ -27,12 +27,12 @@ def test_musicdoa_gives_the_magnitude_spectrum_and_the_highest_peak_first(spacin
     angles, spectrum, _ = musicdoa(R, 3, "ElementSpacing", spacing, "ScanAngles", scan)
     noise = np.linalg.eigh(R).eigenvectors[:, :-3]
     expected = 1 / np.linalg.norm(noise.conj().T @ steering(scan, spacing), axis=0)
-    assert_allclose(spectrum, expected, rtol=1e-8)
+    assert_allclose(spectrum, expected, rtol=1e-10)
     assert_array_equal(angles, [44, -31, 5])
 
 
 def test_an_exact_peak_is_capped_by_machine_precision():
-    assert_allclose(musicdoa(covariance([20]), 1)[1].max(), np.finfo(float).eps ** -0.5, rtol=1e-6)
+    assert_allclose(musicdoa(covariance([20]), 1)[1].max(), np.finfo(float).eps ** -0.5, rtol=1e-10)
 
 
 @pytest.mark.parametrize("find", [rootmusicdoa, espritdoa])

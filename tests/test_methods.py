@@ -22,9 +22,15 @@ def first_experiment(k, seed, length=100):
 def test_the_first_experiment_without_noise(method, k, seed):
     scene = first_experiment(k, seed)
     found = scene.estimate(method=method)
-    assert_allclose(found.angles, scene.angles, atol=0.05)
-    assert_allclose(found.amplitudes, scenes.FIRST_MODULI[:k], rtol=1e-2)
+    assert_allclose(found.angles, scene.angles, rtol=0, atol=0.005)
+    assert_allclose(found.amplitudes, scenes.FIRST_MODULI[:k], rtol=1e-4)
     assert not found.flags
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_six_sources_on_five_sensors_are_found_in_every_scene(seed):
+    scene = first_experiment(6, seed)
+    assert_allclose(scene.estimate().angles, scene.angles, rtol=0, atol=1e-9)
 
 
 @pytest.mark.parametrize("init", ["acma", "root-music", [-3, 2, 29]])
@@ -44,7 +50,7 @@ def test_newton_reaches_the_defaults_optimum(init):
 def test_subspace_methods_match_numpy(method, plain, n, k, snr_db):
     for seed in range(4):
         Y = sd.simulate(np.linspace(-50, 55, k), n, 20, snr_db=snr_db, seed=seed)
-        assert_allclose(sd.estimate(Y, k, method=method).angles, plain(Y, k), atol=1e-5)
+        assert_allclose(sd.estimate(Y, k, method=method).angles, plain(Y, k), rtol=0, atol=2e-6)
 
 
 @pytest.mark.parametrize(
@@ -64,7 +70,7 @@ def test_music_is_at_the_peaks_of_the_spectrum(positions):
 def test_acma_is_exact_from_its_fewest_snapshots_and_near_the_bound_from_many():
     rng = np.random.default_rng(0)
     scene = scenes.draw(rng, [-30, 5, 20], 6, 7, None)
-    assert_allclose(scene.estimate(method="acma").angles, scene.angles, atol=1e-4)
+    assert_allclose(scene.estimate(method="acma").angles, scene.angles, rtol=0, atol=2e-8)
     trials = [scenes.draw(rng, [-2, 1, 30], 15, 100, 20, 1.0) for _ in range(100)]
     error = sum(np.sum((one.estimate(method="acma").angles - one.angles) ** 2) for one in trials)
     assert error < 1.3**2 * sum(np.sum(one.bound() ** 2) for one in trials)

@@ -99,7 +99,7 @@ def test_noise_only():
 @pytest.mark.parametrize("length", [1, 2, 5, 100])
 def test_singular_matrices(length, n_sources):
     found = sd.estimate(sd.simulate([-10, 20], 8, length, seed=0).squeeze(), n_sources)
-    assert_allclose(found.angles, [-10, 20], atol=1e-9)
+    assert_allclose(found.angles, [-10, 20], rtol=0, atol=1e-12)
     assert not found.flags
 
 

@@ -33,7 +33,7 @@ def cm_scene(rng, k, n):
 @given(rngs, orders)
 def test_hankel_is_adjoint_to_its_adjoint(rng, n):
     x, C = gaussian(rng, 2 * n - 1), gaussian(rng, n, n)
-    assert_allclose(np.vdot(op.hankel(x), C), np.vdot(x, op.hankel_adjoint(C)), atol=1e-12)
+    assert_allclose(np.vdot(op.hankel(x), C), np.vdot(x, op.hankel_adjoint(C)), rtol=0, atol=1e-12)
     assert op.hankel(x)[n - 1, n // 2] == x[n - 1 + n // 2]
 
 
@@ -43,7 +43,7 @@ def test_toeplitz_is_adjoint_to_its_adjoint(rng, n):
     t[0], C = t[0].real, C + C.conj().T
     weights = np.r_[1, np.full(n - 1, 2)]
     expected = np.vdot(weights * t, op.toeplitz_adjoint(C)).real
-    assert_allclose(np.vdot(op.toeplitz(t), C), expected, atol=1e-12)
+    assert_allclose(np.vdot(op.toeplitz(t), C), expected, rtol=0, atol=1e-12)
     assert_allclose(op.toeplitz(t)[:, 0], t)
     assert_allclose(op.toeplitz_adjoint(np.asfortranarray(C)), op.toeplitz_adjoint(C))
 
@@ -74,9 +74,9 @@ def test_blocks_that_meet_the_constraints_come_from_constant_modulus_sources(rng
     nodes = np.linalg.eigvals(np.linalg.lstsq(U[:-1], U[1:])[0])
     A = nodes ** np.arange(9)[:, None]
     moduli, signals = np.linalg.lstsq(A[:5], result.t)[0], np.linalg.lstsq(A, result.X)[0]
-    assert_allclose(abs(nodes), 1, atol=1e-8)
-    assert_allclose(A @ signals, result.X, atol=1e-7)
-    assert_allclose(abs(signals), np.c_[moduli].repeat(3, axis=1), atol=1e-7)
+    assert_allclose(abs(nodes), 1, rtol=0, atol=1e-11)
+    assert_allclose(A @ signals, result.X, rtol=0, atol=1e-9)
+    assert_allclose(abs(signals), np.c_[moduli].repeat(3, axis=1), rtol=0, atol=1e-9)
 
 
 @settings(max_examples=20)
@@ -110,8 +110,8 @@ def test_the_t_of_noiseless_data_holds_the_true_angles_and_moduli(rng, k, projec
     angles, moduli, A, signals, t = cm_scene(rng, k, 8)
     result = sd.admm(A @ signals, k, noiseless=True, tol=1e-11, projection=projection)
     assert result.status == "converged"
-    assert_allclose(result.t, t, atol=1e-7)
-    assert_allclose(op.vandermonde(result.t, k), (angles, moduli), atol=1e-6)
+    assert_allclose(result.t, t, rtol=0, atol=1e-8)
+    assert_allclose(op.vandermonde(result.t, k), (angles, moduli), rtol=0, atol=1e-8)
 
 
 @given(rngs, st.integers(1, 40), st.integers(0, 6), st.sampled_from([1e-150, 1.0, 1e150]))
@@ -119,8 +119,8 @@ def test_projection_is_idempotent_and_agrees_with_lapack(rng, n, rank, scale):
     M = gaussian(rng, n, n)
     M += M.conj().T
     Q = op.project(M * scale, rank)
-    assert_allclose(Q / scale, lapack_projection(M, rank), atol=1e-10)
-    assert_allclose(op.project(Q, rank) / scale, Q / scale, atol=200 * n * EPS)
+    assert_allclose(Q / scale, lapack_projection(M, rank), rtol=0, atol=2e-12)
+    assert_allclose(op.project(Q, rank) / scale, Q / scale, rtol=0, atol=200 * n * EPS)
 
 
 @pytest.mark.parametrize("n", [1, 2, 7, 16, 33, 130, 200])
@@ -131,7 +131,7 @@ def test_projection_of_structured_matrices(n):
     neighbours = np.eye(n, k=1) + np.eye(n, k=-1)
     for M in [np.zeros((n, n)), np.eye(n), -np.eye(n), np.ones((n, n)), neighbours, clustered]:
         # At full rank the projection is unique, whatever the ties.
-        assert_allclose(op.project(M, n), lapack_projection(M, n), atol=100 * n * EPS)
+        assert_allclose(op.project(M, n), lapack_projection(M, n), rtol=0, atol=100 * n * EPS)
 
 
 @pytest.mark.parametrize(

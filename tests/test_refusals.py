@@ -109,7 +109,7 @@ def test_the_limits_themselves_are_allowed():
     for positions, angles in [(1024, [-3, 3]), (wide, [7]), (128, np.linspace(-60, 60, 64))]:
         data = sd.simulate(angles, positions, 8, seed=0)
         found = sd.estimate(data, len(angles), positions=positions)
-        np.testing.assert_allclose(found.angles, angles, atol=1e-8)
+        np.testing.assert_allclose(found.angles, angles, rtol=0, atol=1e-12)
 
 
 CAPPED = """

@@ -129,7 +129,7 @@ def test_a_batch_takes_transposed_frames_and_starts():
     )
     for init in (cold, cold.angles, cold[0], [-10, 21]):
         warm = sd.estimate_batch(frames, 2, init=init)
-        assert_allclose(warm.angles, cold.angles, atol=1e-6)
+        assert_allclose(warm.angles, cold.angles, rtol=0, atol=1e-8)
         assert {info["admm"]["status"] for info in warm.info} == {"skipped"}
 
 
@@ -141,7 +141,7 @@ def test_a_warm_start_gives_the_cold_answer_and_recovers_from_a_jump(n_sources, 
         angles = [-10 + 0.05 * i, [20, -55, 47][i // 20]]
         Y = sd.simulate(angles, 10, length, amplitudes=[1, 0.3], snr_db=25, seed=i)
         last = estimator.estimate(Y, last)
-        assert_allclose(last.angles, estimator.estimate(Y).angles, atol=1e-4)
+        assert_allclose(last.angles, estimator.estimate(Y).angles, rtol=0, atol=1e-6)
         skipped += last.info["admm"]["status"] == "skipped"
     assert skipped >= 54
 
