@@ -141,6 +141,8 @@ def counts() -> Iterator[Check]:
         500,
         0.95,
     )
+    faint = lambda rng: draw(rng, [25], 5, rng.choice([50, 256, 4096]), rng.uniform(-5, 5))  # noqa: E731
+    yield Check("count: one source at -5 to 5 dB", partial(trial, faint, None), 1000, 0.99)
     yield Check("count: 6 on 5, L 50, 35 dB", partial(trial, FIRST(50, 35), 7), 50, 0.9)
 
 

@@ -48,6 +48,8 @@ pub struct Paths {
     /// put there, and the share of the strongest one. A random vector has about 1.
     pub stray: f64,
     pub leading_stray: f64,
+    /// The most that was allowed for noise in any such share.
+    pub stray_noise: f64,
     /// The most that one more source would gain where it is, with these held.
     pub peak: f64,
     /// Whether no other direction lies about as near the fitted components.

@@ -176,12 +176,17 @@ impl Findings {
 /// How many components stand above the noise: up to the last that white noise would not give,
 /// since several like sources can look white together.
 pub fn rank(values: &[f64], size: Size) -> usize {
+    rank_at(values, size, COMPONENT_RATE)
+}
+
+/// The same at another false-alarm rate.
+pub fn rank_at(values: &[f64], size: Size, rate: f64) -> usize {
     let rounding = EXACT * values.iter().sum::<f64>();
     let mut rest = values.last().copied().unwrap_or(0.0);
     for j in (0..values.len().saturating_sub(1)).rev() {
         let (share, n, l) = (values[j] / (values[j] + rest), size.n - j as f64, size.l - j as f64);
         // Every component is tested, and a mistake at a late one would make many sources.
-        let rate = COMPONENT_RATE / ((j + 1) * (j + 1)) as f64;
+        let rate = rate / ((j + 1) * (j + 1)) as f64;
         if values[j] > rounding
             && (rest <= rounding || log_chance_of_share(share, n, l) < rate.ln())
         {

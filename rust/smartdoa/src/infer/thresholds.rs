@@ -18,7 +18,7 @@ pub const MARGINAL_ERROR_RATE: f64 = 0.02;
 pub const MODULUS_RATE: f64 = 1e-3;
 /// A fit in the right basin is searched for nothing.
 pub const SEARCH_RATE: f64 = 0.025;
-/// Sources in plain noise are separated for nothing, to look for a crowd.
+/// A crowd of like sources is looked for in plain noise.
 pub const CROWD_RATE: f64 = 0.15;
 /// White noise is taken for filtered, or a waveform for a copy of another.
 pub const STRUCTURE_RATE: f64 = 1e-4;
@@ -46,7 +46,9 @@ pub const STRAY_RATIO: f64 = 4.0;
 pub const STEADY: f64 = 0.4;
 /// With every separated waveform under this, no dimension holds noise alone. (Counts.)
 pub const CROWDED: f64 = 0.8;
-/// A crowd that hides among the weaker components holds at least this share. (Recordings.)
+/// A crowd that hides among the weaker components holds at least this share, and its fit leaves
+/// under this share of their noise. As many constant moduli as sensors leave 0.2 to 0.5 of noise
+/// itself. (Counts, recordings.)
 pub const CROWD_SHARE: f64 = 0.1;
 
 /// Sources are apart at this many standard errors, and past doubt at `DECISIVE`. (Misses.)
@@ -63,8 +65,8 @@ pub const FEW_SNAPSHOTS: f64 = 8.0;
 pub const MANY_SNAPSHOTS: usize = 64;
 /// A false source on a real array correlates more than this with a true one. (Recordings.)
 pub const COHERENT: f64 = 0.55;
-/// Real transmitters' moduli vary by under this many times the noise, and sources past the
-/// sensors' number must cut the noise by as much. (Recordings.)
+/// Real transmitters' moduli vary by under this many times the noise, and a source has more than
+/// this many times its power. (Recordings.)
 pub const NOISE_RATIO: f64 = 2.0;
 /// Another direction is a twin if it costs under this many variances more, which makes it at
 /// least a twentieth as likely.

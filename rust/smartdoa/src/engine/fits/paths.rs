@@ -233,11 +233,12 @@ fn examine(work: &mut Workspace, job: Job, waveforms: usize) -> Paths {
     let cost = (outside + leak - tools.levenberg.remaining).max(0.5 * (outside + leak));
 
     let spare = size.n - k as f64;
-    let stray = |j: usize| {
+    let share_of = |j: usize, energy: f64| energy / findings.values[j] * size.n / spare;
+    let noise = |j: usize| {
         let share = findings.signal_share(j, waveforms);
-        let noise = uncertainty.noise / (share * share) * (spare + MARGIN * spare.sqrt());
-        (inside[j] - noise).max(0.0) / findings.values[j] * size.n / spare
+        share_of(j, uncertainty.noise / (share * share) * (spare + MARGIN * spare.sqrt()))
     };
+    let stray = |j: usize| share_of(j, inside[j]) - noise(j);
     let normal = &tools.levenberg.current;
     work.spread.set(normal, uncertainty.noise);
     let [inverse, ..] = &mut work.squares;
@@ -250,11 +251,8 @@ fn examine(work: &mut Workspace, job: Job, waveforms: usize) -> Paths {
         outside,
         uncertainty,
         stray: (0..visible).map(stray).fold(0.0, f64::max),
-        leading_stray: if visible > 0 {
-            inside[0] / findings.values[0] * size.n / spare
-        } else {
-            0.0
-        },
+        leading_stray: if visible > 0 { share_of(0, inside[0]) } else { 0.0 },
+        stray_noise: (0..visible).map(noise).fold(0.0, f64::max),
         resolution: work.spread.resolution(cx.geometry, &work.fit.sources.directions),
         blur: (0..k).map(blur).fold(0.0, f64::max),
         least_energy: (0..k)

@@ -2,7 +2,7 @@
 
 use super::Question;
 use crate::infer::evidence::{Id, Paths, Request};
-use crate::infer::findings::{Check, Findings, Step};
+use crate::infer::findings::{Check, Findings, Step, rank_at};
 use crate::infer::statistics::{bar, gain_score};
 use crate::infer::thresholds::*;
 use crate::{Cause, Model};
@@ -17,7 +17,8 @@ pub struct Count<'a> {
     /// The fit of the sources that were counted, or of as many as there was room for.
     pub paths: &'a Paths,
     pub found: usize,
-    /// The share of the energy in components that are neither noise, nor a tail, nor a source.
+    /// The share of the energy in components that are neither noise, nor a tail, nor a source; or
+    /// of one that was counted, if it points nowhere.
     pub unexplained: f64,
 }
 
@@ -35,7 +36,11 @@ pub fn sources<'a>(q: &Question, f: &'a Findings) -> Step<Count<'a>> {
     let clear = (paths.waveforms..f.rank).rfind(|&j| f.gap(j) > CLEAR_GAP).map_or(0, |j| j + 1);
     let strong = (f.energy_from(paths.waveforms) - f.energy_from(clear)).max(0.0) / f.energy;
     let found = if clear > reach(q, f) { clear } else { paths.k };
-    Ok(Count { paths, found, unexplained: strong })
+    Ok(Count {
+        paths,
+        found,
+        unexplained: if paths.stray > STRAY { strong.max(paths.stray) } else { strong },
+    })
 }
 
 /// The most arbitrary sources that leave a residual to judge by, and that there is room for.
@@ -83,15 +88,17 @@ fn count_waveforms<'a>(q: &Question, f: &'a Findings) -> Step<&'a Paths> {
                 if r <= clear + LOOK_AHEAD { best(q, f, r, r, None)? } else { f.paths(quick)? };
             // What stands out of white noise is a source, even if the array is far off its model.
             let leaves_noise = is_last && f.values.len() >= r + 2;
-            let faint_bar = FAINT_STRAY.max(STRAY_RATIO * fit.leading_stray).min(STRAY);
             let is_major = f.values[r - 1] > MINOR_SHARE * f.energy;
             // In a few snapshots, more sources than components leave each pointing nowhere.
             let is_mixture = is_last && is_major && f.size.l < f.size.n;
-            if is_mixture
-                || (stands_out && (leaves_noise || fit.stray < STRAY))
-                || (is_last
-                    && (leaves_noise || is_major || f.gap(r - 1) > CLEAR_GAP.sqrt())
-                    && fit.stray < faint_bar)
+            // One that could be a tail must point well, and be clear enough of the noise to tell.
+            let is_checked =
+                is_major || fit.stray_noise < 0.5 * STRAY || !fit.uncertainty.shows_error();
+            let is_faint_source = is_last
+                && is_checked
+                && (leaves_noise || is_major || f.gap(r - 1) > CLEAR_GAP.sqrt())
+                && fit.stray < FAINT_STRAY.max(STRAY_RATIO * fit.leading_stray).min(STRAY);
+            if is_mixture || is_faint_source || (stands_out && (leaves_noise || fit.stray < STRAY))
             {
                 return best(q, f, r, r, None);
             }
@@ -123,7 +130,9 @@ fn add_paths<'a>(q: &Question, f: &'a Findings, best_so_far: &mut &'a Paths) -> 
         let is_poor = chosen.uncertainty.shown_error() > 0.5 * POOR_ERROR;
         let may_hide = chosen.cost > MINOR_SHARE * f.energy
             && k <= MOST_TRIED.max(q.count.unwrap_or(0))
-            && (f.size.l < FEW_SNAPSHOTS || (chosen.k > 0 && f.size.l < 2.0 * f.size.n));
+            && (f.size.l < FEW_SNAPSHOTS
+                || (f.size.l < 2.0 * f.size.n
+                    && (chosen.k > 0 || rank_at(&f.values, f.size, CROWD_RATE) > 0)));
         let may_be_own =
             f.rank <= chosen.k && (may_hide || (k <= chosen.k + LOOK_AHEAD && has_peak(f, chosen)));
         let may_be_echo = !is_smeared

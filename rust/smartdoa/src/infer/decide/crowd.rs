@@ -8,6 +8,7 @@ use crate::infer::findings::{Check, Findings, Step};
 use crate::infer::statistics::{bar, variance};
 use crate::infer::thresholds::*;
 use crate::model::EXACT;
+use crate::solve::plan::SUBSET;
 
 /// The most sources that the data could identify, with an equation to spare.
 fn limit(q: &Question, f: &Findings) -> usize {
@@ -39,7 +40,7 @@ pub fn count<'a>(
         let noise = noise(q, f, last)?;
         let improves = match *chosen {
             Some(fewer) => is_preferred(q, f, fewer, last)?,
-            None => NOISE_RATIO * noise < arbitrary_noise && is_distinct(last, 0.0),
+            None => noise < CROWD_SHARE * arbitrary_noise && is_distinct(last, 0.0),
         };
         if improves && imperfect(q, f, last)?.is_none_or(|free| free.uncertainty.error < POOR_ERROR)
         {
@@ -79,7 +80,9 @@ fn may_be_crowded(f: &Findings, paths: &Paths) -> Step<bool> {
         let separated = f.blind(Request::Separated { k: paths.k, paths: Some(paths.id) })?;
         return Ok(waveforms::blind_modulus_score(f, separated, paths.k) > bar(MODULUS_RATE));
     }
-    Ok(envelope < CROWDED)
+    // The rotations make noise look steadier, and the more so the more dimensions of it there are.
+    let by_chance = (f.size.n - paths.k as f64 - 1.0) / f.samples.min(SUBSET) as f64;
+    Ok(envelope < CROWDED - by_chance.sqrt().min(0.5 * STEADY))
 }
 
 /// The searched fit of `k` sources. Blind separation finds the basin of as many as the sensors.
