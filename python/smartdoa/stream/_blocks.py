@@ -106,7 +106,9 @@ class Cutter:
         else:
             dtype = np.result_type(held, samples) if self._n_held else samples.dtype
             if n_held > self._buffer.shape[1] or dtype != self._buffer.dtype:
-                room = self._block + samples.shape[1] if self._block else 2 * n_held
+                # Room for the piece that ends the block, and of one size, so the heap can reuse it.
+                spare = max(samples.shape[1], (self._block or 0) // 2)
+                room = self._block + spare if self._block else 2 * n_held
                 self._buffer = np.empty((len(samples), max(room, n_held)), dtype)
                 if self._n_held:
                     self._buffer[:, : self._n_held] = held

@@ -8,9 +8,10 @@ import numpy as np
 
 import smartdoa as sd
 
-# Frequencies this close, as a share, use one estimator. At 60° from broadside that costs 0.005°.
-_STEP = 1e-4
-_MOST_KEPT = 64
+# Frequencies this close, as a share, use one estimator. At 60° from broadside that costs 0.025°.
+_STEP = 5e-4
+# Each keeps a few megabytes for every thread that has used it.
+_MOST_KEPT = 20
 
 
 class Tuning:
