@@ -214,7 +214,7 @@ def measure_bands(seeds: range) -> None:
 
 
 def measure_noise(seeds: range) -> None:
-    print("| noise alone | block | blocks | with a bearing |\n" + "|---" * 4)
+    print("| noise alone | block | blocks | with a bearing |\n" + "|---" * 4 + "|")
     rng = np.random.default_rng(seeds.start)
     for n, n_blocks in (1024, 50 * len(seeds)), (65536, 10 * len(seeds)):
         for kind in PASSBANDS:
@@ -222,7 +222,7 @@ def measure_noise(seeds: range) -> None:
 
 
 def measure_tracks(seeds: range) -> None:
-    print("| scene | identity kept | with `--bands auto` |\n" + "|---" * 3)
+    print("| scene | identity kept | with `--bands auto` |\n" + "|---" * 3 + "|")
     for name, encounter in ENCOUNTERS.items():
         plain, banded = (
             np.mean(
