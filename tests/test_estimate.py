@@ -64,10 +64,10 @@ def test_scale_phase_and_order_change_nothing(rng, exponent, length, geometry):
     rows, columns, scale = rng.permutation(len(Y)), rng.permutation(length), 10.0**exponent
     changed = Y[rows][:, columns] * scale * scenes.phasors(rng, 1)
     found = sd.estimate(changed, 2, positions=positions[rows], spacing=spacing)
-    assert_allclose(found.angles, expected.angles, atol=1e-6)
-    assert_allclose(found.std, expected.std, rtol=1e-4)
-    assert_allclose(found.amplitudes, expected.amplitudes * scale, rtol=1e-6)
-    assert_allclose(found.cost, expected.cost * scale**2, rtol=1e-6)
+    assert_allclose(found.angles, expected.angles, rtol=0, atol=3e-7)
+    assert_allclose(found.std, expected.std, rtol=2e-7)
+    assert_allclose(found.amplitudes, expected.amplitudes * scale, rtol=1e-8)
+    assert_allclose(found.cost, expected.cost * scale**2, rtol=2e-8)
 
 
 @pytest.mark.parametrize("scale", [1e-310, 1e-300, 1e300, 4e307])
