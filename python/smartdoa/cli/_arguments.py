@@ -49,7 +49,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     _add_blocks(estimate)
     _add_output(estimate)
 
-    calibrate = command("calibrate", "measure each channel's gain from one source at a known angle")
+    calibrate = command("calibrate", "measure an array from references at known angles, or blind")
     _calibrate.add_options(calibrate)
     _geometry.add_options(calibrate)
     _recording.add_options(calibrate)
