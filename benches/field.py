@@ -1,4 +1,4 @@
-"""Speed on the frames that users have: channel errors, real modulations, and the count not given."""
+"""Speed on the frames that users have: channel errors, real modulations, and no count given."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -28,7 +28,7 @@ def frames(
     snr_db: float = 20,
     make: Callable[[Rng, int], Complex] = gmsk,
 ) -> list[Complex]:
-    """Each with its own channel errors and angles. The sources together are `snr_db` over the noise."""
+    """Each has its own channel errors and angles. `snr_db` is of the sources together."""
     rng, n, out = np.random.default_rng(0), len(array), []
     for _ in range(count):
         if array.positions[:, 0].any():

@@ -100,10 +100,32 @@ def ordinary_arrays() -> Iterator[Check]:
             high=1.1,
             summary=median_ratio,
         )
-    doubts = lambda rng: bool(
-        ordinary(rng).estimate(n_sources=None).flags - {"not_constant_modulus", "aliased"}
-    )  # noqa: E731
+
+    def doubts(rng: Rng) -> bool:
+        flags = ordinary(rng).estimate(n_sources=None).flags
+        return bool(flags - {"not_constant_modulus", "aliased"})
+
     yield Check("ordinary: doubted though sound", doubts, 600, high=0.05)
+
+
+def long_records() -> Iterator[Check]:
+    """Errors so small, or noise so strong, that only the whole record shows the error."""
+
+    def make(rng: Rng) -> Scene:
+        degrees, snr_db = [(0.1, 22), (0.25, 7), (1, -3)][rng.integers(3)]
+        angles, positions = scenes.spread_angles(rng, 2, 25), np.arange(8)
+        return observe(rng, angles, ["GMSK"] * 2, positions, 16384, degrees, snr_db)
+
+    name = "slight errors, L 16384"
+    yield Check(
+        f"{name}: 1.96 std covers", lambda rng: covered(make(rng)), 200, 0.85, summary=pooled
+    )
+    yield Check(
+        f"{name}: RMSE over Root-MUSIC's",
+        lambda rng: [np.sum(error**2) for error in errors(make(rng))[::2]],
+        200,
+        high=1.1,
+    )
 
 
 def close_pairs() -> Iterator[Check]:
@@ -165,4 +187,4 @@ def warm_starts() -> Iterator[Check]:
 
 
 def checks() -> Iterator[Check]:
-    return itertools.chain(ordinary_arrays(), close_pairs(), warm_starts())
+    return itertools.chain(ordinary_arrays(), long_records(), close_pairs(), warm_starts())

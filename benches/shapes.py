@@ -131,7 +131,7 @@ def six_on_five(rng: Rng) -> bool:
 
 
 def coupled(array: sd.Array, reach: float, rng: Rng) -> float:
-    """The error after references every 15°, with −12 dB between neighbours, falling with distance."""
+    """The error after references every 15°. Coupling is −12 dB, and falls with distance."""
     apart = np.linalg.norm(array.positions[:, np.newaxis] - array.positions, axis=-1)
     nearest = apart[apart > 0].min()
     mutual = (

@@ -61,9 +61,7 @@ impl Search {
         // Kicks that agree end a search, so where that is allowed a few come before the rest.
         let early_kicks = plan.agreements.checked_mul(2).unwrap_or(0);
         for turn in 0..MAX_ROUNDS * (k + plan.patience) {
-            let improved = if done(best) {
-                break;
-            } else if self.agreements >= plan.agreements {
+            let improved = if done(best) || self.agreements >= plan.agreements {
                 break;
             } else if kicks_left > 0 && plan.patience - kicks_left < early_kicks {
                 kicks_left -= 1;

@@ -294,12 +294,13 @@ fn simulate(trials: usize, l: usize, error: f64) -> Vec<Estimate> {
 
 #[test]
 fn an_ideal_array_passes_each_test_at_its_rate() {
+    type Alarm<'a> = &'a dyn Fn(&Estimate) -> bool;
     const TRIALS: usize = 10_000;
     for l in [8, 64] {
         let found = simulate(TRIALS, l, 0.0);
         let faults =
             Flags::RECEIVER_FAULT | Flags::MOVING_SOURCE | Flags::BAD_SENSOR | Flags::POOR_FIT;
-        let tests: [(&str, f64, &dyn Fn(&Estimate) -> bool); 6] = [
+        let tests: [(&str, f64, Alarm); 6] = [
             ("source", 2.0 * COMPONENT_RATE, &|one| one.angles.len() != 2),
             ("modulus", MODULUS_RATE, &|one| one.flags.contains(Flags::NOT_CONSTANT_MODULUS)),
             ("marginal error", MARGINAL_ERROR_RATE, &|one| one.array_error > 0.0),

@@ -42,12 +42,21 @@ fn on_imperfect_array(q: &Question, f: &Findings, paths: &Paths, is_buried: bool
         });
     };
     let (varies, separated) = (varies(f, free, paths.k), separated(f, paths)?);
+    // Only the whole of a long record may show a small error. A fit of the subset would then give
+    // up more in snapshots than it gains by allowing for it.
+    let exposure = paths.least_energy / f.size.n * free.size.l / f.size.l;
+    let is_slight = q.floor() == 0.0
+        && (!free.uncertainty.shows_error()
+            || (q.is_long && paths.uncertainty.error * exposure < paths.uncertainty.noise));
     Ok(if (varies || is_buried) && !forced {
         Choice {
             varies,
             ..separated.map_or(arbitrary, |fit| Choice::arbitrary(fit.id, fit.uncertainty))
         }
-    } else if !varies && !free.uncertainty.shows_error() && q.floor() == 0.0 {
+    } else if !varies && is_slight && q.is_long {
+        let ideal = whole(q, f, paths)?;
+        Choice::constant(ideal.id, best_beside(q, f, paths, ideal)?.uncertainty)
+    } else if !varies && is_slight {
         // The misfit of arbitrary signals was chance, or a wrong basin.
         Choice::constant(subset(q, f, paths)?.id, free.uncertainty)
     } else {
@@ -63,11 +72,7 @@ fn on_ideal_array(
     is_buried: bool,
 ) -> Step<Choice> {
     let (forced, ideal) = (q.model == Model::ConstantModulus, whole(q, f, paths)?);
-    // The arbitrary model holds this one, so its optimum can be no worse.
-    let is_beaten =
-        ideal.arbitrary_cost.is_some_and(|cost| cost < paths.cost - paths.uncertainty.noise);
-    let best =
-        if is_beaten { best(q, f, paths.k, paths.waveforms, Some(ideal.id))? } else { paths };
+    let best = best_beside(q, f, paths, ideal)?;
     let constant = Choice::constant(ideal.id, best.uncertainty);
     let fallback = if forced { constant } else { Choice::arbitrary(best.id, best.uncertainty) };
     let astray = is_counted && is_astray(f, best, ideal);
@@ -98,6 +103,20 @@ fn on_ideal_array(
         }
         _ => Choice { varies: true, ..fallback },
     })
+}
+
+/// The arbitrary model holds the constant one, so its optimum can be no worse than at `ideal`.
+fn best_beside<'a>(
+    q: &Question,
+    f: &'a Findings,
+    paths: &'a Paths,
+    ideal: &Constant,
+) -> Step<&'a Paths> {
+    if ideal.arbitrary_cost.is_some_and(|cost| cost < paths.cost - paths.uncertainty.noise) {
+        best(q, f, paths.k, paths.waveforms, Some(ideal.id))
+    } else {
+        Ok(paths)
+    }
 }
 
 /// A fit that the array's errors cannot spoil. The blind separation serves where it is sharp, or
