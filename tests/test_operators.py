@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.optimize import least_squares
 
 import reference
 import smartdoa as sd
@@ -32,7 +33,7 @@ def cm_scene(rng, k, n):
 @given(rngs, orders)
 def test_hankel_is_adjoint_to_its_adjoint(rng, n):
     x, C = gaussian(rng, 2 * n - 1), gaussian(rng, n, n)
-    assert_allclose(np.vdot(op.hankel(x), C), np.vdot(x, op.hankel_adjoint(C)), atol=1e-12)
+    assert_allclose(np.vdot(op.hankel(x), C), np.vdot(x, op.hankel_adjoint(C)), rtol=0, atol=1e-12)
     assert op.hankel(x)[n - 1, n // 2] == x[n - 1 + n // 2]
 
 
@@ -42,7 +43,7 @@ def test_toeplitz_is_adjoint_to_its_adjoint(rng, n):
     t[0], C = t[0].real, C + C.conj().T
     weights = np.r_[1, np.full(n - 1, 2)]
     expected = np.vdot(weights * t, op.toeplitz_adjoint(C)).real
-    assert_allclose(np.vdot(op.toeplitz(t), C), expected, atol=1e-12)
+    assert_allclose(np.vdot(op.toeplitz(t), C), expected, rtol=0, atol=1e-12)
     assert_allclose(op.toeplitz(t)[:, 0], t)
     assert_allclose(op.toeplitz_adjoint(np.asfortranarray(C)), op.toeplitz_adjoint(C))
 
@@ -56,12 +57,51 @@ def test_constant_modulus_blocks_are_psd_of_rank_k(rng, k, n):
         assert values[-k] > 1e-3
 
 
-@given(rngs, st.integers(1, 4), st.integers(5, 9), st.sampled_from([0.8, 1.25]))
-def test_a_disturbed_modulus_leaves_the_set(rng, k, n, factor):
-    _, _, A, signals, t = cm_scene(rng, k, n)
+def distance_from_the_set(X, t, k):
+    """How far the worst snapshot's block is from being positive semidefinite of rank k."""
+    blocks = [op.block(x, t) for x in X.T]
+    return max(np.linalg.norm(M - lapack_projection(M, k)) / np.linalg.norm(M) for M in blocks)
+
+
+@settings(max_examples=15)
+@given(rngs, st.integers(1, 3))
+def test_blocks_that_meet_the_constraints_come_from_constant_modulus_sources(rng, k):
+    # The solver only finds a point of the set near noise, which has no sources to give it. That
+    # it is in the set, and what it is made of, are both checked with LAPACK.
+    result = sd.admm(gaussian(rng, 9, 3), k, tol=1e-11, max_iter=4000, rho=3, projection="exact")
+    assume(distance_from_the_set(result.X, result.t, k) < 1e-10)
+    U = np.linalg.eigh(op.toeplitz(result.t)).eigenvectors[:, -k:]
+    nodes = np.linalg.eigvals(np.linalg.lstsq(U[:-1], U[1:])[0])
+    A = nodes ** np.arange(9)[:, None]
+    moduli, signals = np.linalg.lstsq(A[:5], result.t)[0], np.linalg.lstsq(A, result.X)[0]
+    assert_allclose(abs(nodes), 1, rtol=0, atol=1e-11)
+    assert_allclose(A @ signals, result.X, rtol=0, atol=1e-9)
+    assert_allclose(abs(signals), np.c_[moduli].repeat(3, axis=1), rtol=0, atol=1e-9)
+
+
+@settings(max_examples=20)
+@given(rngs, st.integers(1, 4), st.integers(5, 7), st.sampled_from([0.5, 0.8, 1.25, 2]))
+def test_no_t_at_all_admits_sources_whose_moduli_vary(rng, k, n, factor):
+    _, _, A, signals, _ = cm_scene(rng, k, n)
     signals[rng.integers(k), 0] *= factor
-    M = op.block(A @ signals[:, 0], t)
-    assert np.linalg.norm(M - op.project(M, k)) > 1e-3
+    X = A @ signals
+    own = [A[:n] @ abs(column) for column in signals.T]
+    for snapshot in 0, 1:
+        assert distance_from_the_set(X[:, [snapshot]], own[snapshot], k) < 100 * EPS
+    # Each snapshot is in the set alone. A search over every t finds none that serves both,
+    # though from the same start it does for two snapshots of equal moduli.
+    blend = rng.uniform()
+    start = blend * own[0] + (1 - blend) * own[1]
+
+    def outside(parts, X):
+        blocks = [op.block(x, parts.view(complex)) for x in X.T]
+        return np.ravel([M - lapack_projection(M, k) for M in blocks]).view(float)
+
+    def least(X):
+        return np.linalg.norm(least_squares(outside, start.view(float), args=[X], method="lm").fun)
+
+    assert least(X[:, 1:3]) < 1e-9
+    assert least(X[:, :2]) > 0.1 * abs(abs(signals[:, 0]) - abs(signals[:, 1])).max()
 
 
 @settings(max_examples=25)
@@ -70,8 +110,8 @@ def test_the_t_of_noiseless_data_holds_the_true_angles_and_moduli(rng, k, projec
     angles, moduli, A, signals, t = cm_scene(rng, k, 8)
     result = sd.admm(A @ signals, k, noiseless=True, tol=1e-11, projection=projection)
     assert result.status == "converged"
-    assert_allclose(result.t, t, atol=1e-7)
-    assert_allclose(op.vandermonde(result.t, k), (angles, moduli), atol=1e-6)
+    assert_allclose(result.t, t, rtol=0, atol=1e-8)
+    assert_allclose(op.vandermonde(result.t, k), (angles, moduli), rtol=0, atol=1e-8)
 
 
 @given(rngs, st.integers(1, 40), st.integers(0, 6), st.sampled_from([1e-150, 1.0, 1e150]))
@@ -79,8 +119,8 @@ def test_projection_is_idempotent_and_agrees_with_lapack(rng, n, rank, scale):
     M = gaussian(rng, n, n)
     M += M.conj().T
     Q = op.project(M * scale, rank)
-    assert_allclose(Q / scale, lapack_projection(M, rank), atol=1e-10)
-    assert_allclose(op.project(Q, rank) / scale, Q / scale, atol=200 * n * EPS)
+    assert_allclose(Q / scale, lapack_projection(M, rank), rtol=0, atol=2e-12)
+    assert_allclose(op.project(Q, rank) / scale, Q / scale, rtol=0, atol=200 * n * EPS)
 
 
 @pytest.mark.parametrize("n", [1, 2, 7, 16, 33, 130, 200])
@@ -91,7 +131,7 @@ def test_projection_of_structured_matrices(n):
     neighbours = np.eye(n, k=1) + np.eye(n, k=-1)
     for M in [np.zeros((n, n)), np.eye(n), -np.eye(n), np.ones((n, n)), neighbours, clustered]:
         # At full rank the projection is unique, whatever the ties.
-        assert_allclose(op.project(M, n), lapack_projection(M, n), atol=100 * n * EPS)
+        assert_allclose(op.project(M, n), lapack_projection(M, n), rtol=0, atol=100 * n * EPS)
 
 
 @pytest.mark.parametrize(

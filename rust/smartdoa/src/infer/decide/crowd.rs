@@ -8,6 +8,7 @@ use crate::infer::findings::{Check, Findings, Step};
 use crate::infer::statistics::{bar, variance};
 use crate::infer::thresholds::*;
 use crate::model::EXACT;
+use crate::solve::plan::SUBSET;
 
 /// The most sources that the data could identify, with an equation to spare.
 fn limit(q: &Question, f: &Findings) -> usize {
@@ -39,7 +40,7 @@ pub fn count<'a>(
         let noise = noise(q, f, last)?;
         let improves = match *chosen {
             Some(fewer) => is_preferred(q, f, fewer, last)?,
-            None => NOISE_RATIO * noise < arbitrary_noise && is_distinct(last, 0.0),
+            None => noise < CROWD_SHARE * arbitrary_noise && is_distinct(last, 0.0),
         };
         if improves && imperfect(q, f, last)?.is_none_or(|free| free.uncertainty.error < POOR_ERROR)
         {
@@ -63,11 +64,12 @@ fn may_be_crowded(f: &Findings, paths: &Paths) -> Step<bool> {
     if f.samples < 4 * n + 8 || !(is_full || paths.outside > CROWD_SHARE * f.energy) {
         return Ok(false);
     }
-    // Filtered noise may have few independent snapshots, but narrow sources taken for it do too.
-    let suspect = is_full
-        || 2 * paths.k >= n
+    // Separating every component is the test. On an empty frame a cheaper one stands guard.
+    let rate = if paths.k > 0 { CROWD_RATE } else { MODULUS_RATE };
+    let suspect = 2 * paths.k >= n
+        || is_full
         || (paths.k > 0 && f.gap(paths.waveforms.min(n - 2)) > NOISE_RATIO)
-        || f.read(Check::Kurtosis(paths.waveforms))?.value > bar(MODULUS_RATE);
+        || f.read(Check::Kurtosis(paths.waveforms))?.value > bar(rate);
     let envelope = if suspect { f.read(Check::Separability(n))?.value } else { 1.0 };
     if is_full
         && paths.k <= f.rank
@@ -78,7 +80,9 @@ fn may_be_crowded(f: &Findings, paths: &Paths) -> Step<bool> {
         let separated = f.blind(Request::Separated { k: paths.k, paths: Some(paths.id) })?;
         return Ok(waveforms::blind_modulus_score(f, separated, paths.k) > bar(MODULUS_RATE));
     }
-    Ok(envelope < CROWDED)
+    // The rotations make noise look steadier, and the more so the more dimensions of it there are.
+    let by_chance = (f.size.n - paths.k as f64 - 1.0) / f.samples.min(SUBSET) as f64;
+    Ok(envelope < CROWDED - by_chance.sqrt().min(0.5 * STEADY))
 }
 
 /// The searched fit of `k` sources. Blind separation finds the basin of as many as the sensors.
@@ -172,8 +176,7 @@ pub fn choose(q: &Question, f: &Findings, k: usize, counted: Option<&Constant>) 
     {
         misses_one = is_preferred(q, f, fit, more)?;
     }
-    let ideal =
-        Choice { id: fit.id, model: Model::ConstantModulus, misses_one, ..Choice::default() };
+    let ideal = Choice { misses_one, ..Choice::constant(fit.id, Default::default()) };
     Ok(match imperfect(q, f, fit)? {
         Some(free) if !q.trusts_array() => {
             Choice { id: free.id, uncertainty: free.uncertainty, ..ideal }
