@@ -143,6 +143,14 @@ def counts() -> Iterator[Check]:
     )
     faint = lambda rng: draw(rng, [25], 5, rng.choice([50, 256, 4096]), rng.uniform(-5, 5))  # noqa: E731
     yield Check("count: one source at -5 to 5 dB", partial(trial, faint, None), 1000, 0.99)
+    # Equal sources on orthogonal beams have the covariance of white noise.
+    beams = np.degrees(np.arcsin([-0.8, -0.4, 0, 0.4, 0.8]))
+    yield Check(
+        "count: 5 on 5 that look white, L 64",
+        partial(trial, fixed(beams, 5, 64, 30), None),
+        100,
+        0.9,
+    )
     yield Check("count: 6 on 5, L 50, 35 dB", partial(trial, FIRST(50, 35), 7), 50, 0.9)
 
 

@@ -20,6 +20,7 @@ ARRAYS = [
     sd.Array.line(8, 0.5, **UNIT),
     sd.Array.circle(5, 0.35, **UNIT),
     sd.Array.circle(8, 0.6, **UNIT),
+    sd.Array.grid(2, 4, 0.45, **UNIT),
 ]
 
 
@@ -144,6 +145,28 @@ def iq_image(site: Site) -> Fault:
     return Fault(Y, site.angles[1:], "receiver_fault", "IQ image")
 
 
+def unequal_images(site: Site) -> Fault:
+    Y = site.hear(site.angles[1])
+    Y = Y + site.level(-40, -20) * gaussian(site.rng, site.n, 1) * Y.conj() + site.noise(0.02)
+    return Fault(Y, site.angles[1:], "receiver_fault", "IQ image")
+
+
+def real_waveforms(site: Site, close: bool = False) -> Fault:
+    """BPSK on the carrier is its own conjugate, so that a second source can pass for an image."""
+    first, second = site.rng.choice([-1, 1], (2, site.length)) * scenes.phasors(site.rng, 2, 1)
+    weak = 1 if close else site.level(-30, 0)
+    angles = [site.angles[1] - site.rng.uniform(6, 12), site.angles[1]] if close else site.angles
+    Y = site.hear(angles[0], first) + weak * site.hear(angles[1], second)
+    return Fault(Y + site.noise(0.05 * weak), angles, within=3)
+
+
+def saturation(site: Site) -> Fault:
+    Y = (site.hear(site.angles[1]) + site.noise(0.01)) * site.rng.uniform(0.7, 2)
+    return Fault(
+        np.tanh(Y.real) + 1j * np.tanh(Y.imag), site.angles[1:], "receiver_fault", "clipping"
+    )
+
+
 def clipping(site: Site, sources: int = 1) -> Fault:
     Y = sum(map(site.hear, site.angles[-sources:])) / sources + site.noise(0.02)
     Y *= site.rng.uniform(1.15, 2)
@@ -203,6 +226,10 @@ FAULTS: dict[str, Callable[[Site], Fault]] = {
     "dropped bits": dropped_bits,
     "DC offsets": dc_offsets,
     "an IQ image": iq_image,
+    "unequal IQ images": unequal_images,
+    "BPSK up to 30 dB under BPSK": real_waveforms,
+    "two close BPSK": partial(real_waveforms, close=True),
+    "soft saturation": saturation,
     "clipping": clipping,
     "clipping of two sources": partial(clipping, sources=2),
     "a channel 1 to 150 samples late": sample_delay,

@@ -1,8 +1,9 @@
 """Accuracy on real captures. A mixture is a sum of them, each with a random phase a snapshot."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache, partial
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -70,13 +71,18 @@ def ring_capture(folder: Path, height: str, azimuth: int) -> dict[str, np.ndarra
     )
 
 
+def levelled(stored: dict[str, np.ndarray]) -> Complex:
+    """With each packet at unit power, since a packet's power depends on its carrier."""
+    Y, (_, packets) = stored["Y"], np.unique(stored["packet"], return_inverse=True)
+    power = np.bincount(packets, np.mean(abs(Y) ** 2, axis=0)) / np.bincount(packets)
+    return Y / np.sqrt(power[packets])
+
+
 def ring_mixture(rng: Rng, captures: list[dict[str, np.ndarray]], length: int = 200) -> Complex:
     total = np.zeros((12, length), complex)
-    for stored in captures:
-        Y, (_, packets) = stored["Y"], np.unique(stored["packet"], return_inverse=True)
-        power = np.bincount(packets, np.mean(abs(Y) ** 2, axis=0)) / np.bincount(packets)
+    for Y in map(levelled, captures):
         chosen = rng.choice(Y.shape[1], length, replace=Y.shape[1] < length)
-        total += (Y / np.sqrt(power[packets]))[:, chosen] * scenes.phasors(rng, length)
+        total += Y[:, chosen] * scenes.phasors(rng, length)
     return total
 
 
@@ -95,23 +101,14 @@ def ring(folder: Path) -> Iterator[Check]:
         return known[key]
 
     def errors(
-        method: str, _: Rng, apart: bool = False, elevation: float | None = None
+        method: str, samples: Callable[[dict[str, np.ndarray]], Complex], _: Rng
     ) -> list[float]:
-        """The tag hops between carriers, each of which can be taken at its own wavelength."""
-        found = []
-        for stored in singles:
-            carriers = (
-                stored["carrier_hz"]
-                if apart
-                else np.full(stored["Y"].shape[1], stored["carrier_hz"].mean())
-            )
-            for carrier in np.unique(carriers):
-                array = sd.Array(stored["positions_m"], carrier, elevation=elevation)
-                result = sd.estimate(
-                    stored["Y"][:, carriers == carrier], 1, array=array, method=method
-                )
-                found.append(abs(result.angles[0] - stored["azimuth_deg"]))
-        return found
+        found = [
+            sd.estimate(samples(one), 1, array=array_of(one), method=method) for one in singles
+        ]
+        return [
+            abs(x.angles[0] - one["azimuth_deg"]) for x, one in zip(found, singles, strict=True)
+        ]
 
     def mixed(choices: list[tuple[int, int]], count: int | None, method: str, rng: Rng) -> bool:
         parts = [
@@ -125,13 +122,12 @@ def ring(folder: Path) -> Iterator[Check]:
             return found.n_sources == 2
         return abs(found.angles - [alone(part, 1, method).angles[0] for part in parts]).max() < 3
 
-    for name, options, most in [
-        ("each carrier apart", {"apart": True}, 2.8),
-        ("whole captures, elevation 0", {"elevation": 0.0}, 2.8),
-        ("whole captures", {}, np.inf),
+    for name, samples, most in [
+        ("packets at unit power", levelled, 2.8),
+        ("as stored", itemgetter("Y"), np.inf),
     ]:
         for method, label, high in [("smart", "median error", most), ("music", "by MUSIC", np.inf)]:
-            trial = partial(errors, method, **options)
+            trial = partial(errors, method, samples)
             yield Check(f"ring, {name}: {label}", trial, 1, high=high, summary=median)
     yield Check(
         "ring: one counts as one",

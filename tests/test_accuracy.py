@@ -3,6 +3,7 @@
 import pytest
 
 import accuracy
+from check import median_ratio
 
 SHARE = 0.25
 TARGETED = [check for check in accuracy.checks() if check.low > 0 or check.high < float("inf")]
@@ -10,6 +11,7 @@ TARGETED = [check for check in accuracy.checks() if check.low > 0 or check.high 
 
 @pytest.mark.parametrize("check", TARGETED, ids=lambda check: check.name)
 def test_target(check):
-    # A rate of 1% says nothing in under a few hundred trials.
-    share = 1.0 if check.high <= 0.02 else SHARE
+    # A rate of 1% says nothing in under a few hundred trials, and nor does a ratio of medians.
+    is_fine = check.high <= 0.02 or check.high == 0.99 or check.summary is median_ratio
+    share = 1.0 if is_fine else SHARE
     assert check.low <= check.measure(share) <= check.high

@@ -14,7 +14,8 @@ pub enum Request {
     /// `k` constant-modulus sources on an ideal array, fitted to a subset of the snapshots.
     Constant { k: usize, from: Option<Id>, search: bool },
     /// The same on every snapshot of a long record, from the better of up to two starts.
-    Whole { from: Id, also: Option<Id> },
+    /// A `trial` is wanted only if it fits, and gives up once it plainly cannot.
+    Whole { from: Id, also: Option<Id>, trial: bool },
     /// Constant-modulus sources on an imperfect array.
     Imperfect { from: Id },
     /// `k` waveforms separated blindly, and then placed, with the help of their paths.

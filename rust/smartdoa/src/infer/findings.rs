@@ -11,6 +11,8 @@ use crate::model::EXACT;
 pub enum Check {
     /// The share of component `j`'s signature that is a slope of the stronger ones.
     Slope(usize),
+    /// The share of it that is this function of the stronger ones, sensor by sensor.
+    Mirror(usize, Function),
     /// The share of it that is on one sensor.
     Spike(usize),
     /// The share of its waveform, noise aside, that is this function of the stronger ones.

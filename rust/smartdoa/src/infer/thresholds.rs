@@ -46,6 +46,9 @@ pub const STRAY_RATIO: f64 = 4.0;
 pub const STEADY: f64 = 0.4;
 /// With every separated waveform under this, no dimension holds noise alone. (Counts.)
 pub const CROWDED: f64 = 0.8;
+/// Separating `m` dimensions of noise in `L` snapshots leaves the least steady waveform over
+/// `a exp(−b √(m/L))` in about 99% of frames. (Counts.)
+pub const NOISE_ENVELOPE: (f64, f64) = (0.9, 2.5);
 /// A crowd that hides among the weaker components holds at least this share, and its fit leaves
 /// under this share of their noise. As many constant moduli as sensors leave 0.2 to 0.5 of noise
 /// itself. (Counts, recordings.)

@@ -166,9 +166,12 @@ pub fn whole(
     work: &mut Workspace,
     job: Job,
     starts: [Option<Id>; 2],
+    is_trial: bool,
     buffer: &mut [C64],
 ) -> Constant {
     const NEAR: f64 = 0.25;
+    /// A cost of this many times the noise's fails the test of constant modulus on any long record.
+    const HOPELESS: f64 = 2.0;
     let geometry = job.cx.geometry;
     let [first, second] = starts.map(|id| id.map(|id| &work.candidates[id].sources.directions));
     let is_near = |u, v| geometry.domain.separation(u, v) < NEAR * geometry.beamwidth();
@@ -190,7 +193,10 @@ pub fn whole(
                 .moduli
                 .extend(earlier.energies.iter().map(|e| (e / l).sqrt().max(LEAST_MODULUS)));
         }
-        refine_whole(work, job, restarts, Effort::FULL, buffer);
+        let findings = &work.findings;
+        let expected = 0.5 * findings.noise_from(k) * findings.size.constant_freedom(k);
+        let rival = if is_trial { HOPELESS * expected + findings.discarded } else { f64::INFINITY };
+        refine_whole(work, job, restarts, Effort { rival, ..Effort::FULL }, buffer);
         work.fit.sources.cost
     };
     let cost = from(work, starts[0]);

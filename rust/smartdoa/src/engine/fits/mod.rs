@@ -28,9 +28,15 @@ pub fn make(work: &mut Workspace, job: Job, request: Request, out: &mut Estimate
         Request::Constant { k, from, search } => {
             Evidence::Constant(constant::fit(work, job, k, from, search))
         }
-        Request::Whole { from, also } => {
+        Request::Whole { from, also, trial } => {
             reserve_signals(work, job, work.candidates[from].sources.len(), &mut out.signals)?;
-            Evidence::Constant(constant::whole(work, job, [Some(from), also], &mut out.signals))
+            Evidence::Constant(constant::whole(
+                work,
+                job,
+                [Some(from), also],
+                trial,
+                &mut out.signals,
+            ))
         }
         Request::Imperfect { from } => Evidence::Blind(imperfect::fit(work, job, from)),
         Request::Separated { k, paths } => Evidence::Blind(separated::fit(work, job, k, paths)),

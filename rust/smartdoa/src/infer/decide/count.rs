@@ -31,6 +31,8 @@ impl Count<'_> {
 
 pub fn sources<'a>(q: &Question, f: &'a Findings) -> Step<Count<'a>> {
     let mut paths = count_waveforms(q, f)?;
+    // Enough echoes would explain either of these faults.
+    super::faults::offset(q, f, paths)?;
     super::faults::off_model_sensor(q, f, paths)?;
     q.unless_hurried(add_paths(q, f, &mut paths))?;
     let clear = (paths.waveforms..f.rank).rfind(|&j| f.gap(j) > CLEAR_GAP).map_or(0, |j| j + 1);
@@ -97,7 +99,7 @@ fn count_waveforms<'a>(q: &Question, f: &'a Findings) -> Step<&'a Paths> {
             let is_faint_source = is_last
                 && is_checked
                 && (leaves_noise || is_major || f.gap(r - 1) > CLEAR_GAP.sqrt())
-                && fit.stray < FAINT_STRAY.max(STRAY_RATIO * fit.leading_stray).min(STRAY);
+                && points_well(fit);
             if is_mixture || is_faint_source || (stands_out && (leaves_noise || fit.stray < STRAY))
             {
                 return best(q, f, r, r, None);
@@ -116,6 +118,11 @@ fn count_waveforms<'a>(q: &Question, f: &'a Findings) -> Step<&'a Paths> {
     best(q, f, top.min(1), top.min(1), None)
 }
 
+/// Whether every component is about as near the model as the strongest is.
+pub fn points_well(fit: &Paths) -> bool {
+    fit.stray < FAINT_STRAY.max(STRAY_RATIO * fit.leading_stray).min(STRAY)
+}
+
 /// Adds echoes, and sources that the eigenvalues are too coarse to show.
 fn add_paths<'a>(q: &Question, f: &'a Findings, best_so_far: &mut &'a Paths) -> Step<()> {
     // A source that moves, or is wide in band, is smeared over directions just as two paths are.
@@ -128,11 +135,7 @@ fn add_paths<'a>(q: &Question, f: &'a Findings, best_so_far: &mut &'a Paths) -> 
             break;
         }
         let is_poor = chosen.uncertainty.shown_error() > 0.5 * POOR_ERROR;
-        let may_hide = chosen.cost > MINOR_SHARE * f.energy
-            && k <= MOST_TRIED.max(q.count.unwrap_or(0))
-            && (f.size.l < FEW_SNAPSHOTS
-                || (f.size.l < 2.0 * f.size.n
-                    && (chosen.k > 0 || rank_at(&f.values, f.size, CROWD_RATE) > 0)));
+        let may_hide = k <= MOST_TRIED && may_hide_more(f, chosen);
         let may_be_own =
             f.rank <= chosen.k && (may_hide || (k <= chosen.k + LOOK_AHEAD && has_peak(f, chosen)));
         let may_be_echo = !is_smeared
@@ -164,7 +167,25 @@ fn add_paths<'a>(q: &Question, f: &'a Findings, best_so_far: &mut &'a Paths) -> 
             }
         }
     }
+    // A larger crowd is not looked for one source at a time, but only if the caller expects it.
+    if let Some(k) = q.count.filter(|&k| k > MOST_TRIED.max(best_so_far.k) && k <= reach(q, f))
+        && may_hide_more(f, best_so_far)
+    {
+        let asked = best(q, f, k, k.min(f.values.len()), Some(best_so_far.id))?;
+        let needs_all = asked.least_energy > NOISE_RATIO * f.size.l * asked.uncertainty.noise;
+        if needs_all && has_own_waveforms(f, best_so_far, asked) {
+            *best_so_far = asked;
+        }
+    }
     Ok(())
+}
+
+/// Whether the snapshots are so few that like sources could pass for the noise that `fit` leaves.
+fn may_hide_more(f: &Findings, fit: &Paths) -> bool {
+    let is_short = f.size.l < 2.0 * f.size.n;
+    fit.cost > MINOR_SHARE * f.energy
+        && (f.size.l <= FEW_SNAPSHOTS
+            || (is_short && rank_at(&f.values, f.size, CROWD_RATE) > fit.k))
 }
 
 /// Whether the residual has a beam that one more source would explain.

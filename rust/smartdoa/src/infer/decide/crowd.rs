@@ -64,13 +64,25 @@ fn may_be_crowded(f: &Findings, paths: &Paths) -> Step<bool> {
     if f.samples < 4 * n + 8 || !(is_full || paths.outside > CROWD_SHARE * f.energy) {
         return Ok(false);
     }
-    // Separating every component is the test. On an empty frame a cheaper one stands guard.
-    let rate = if paths.k > 0 { CROWD_RATE } else { MODULUS_RATE };
-    let suspect = 2 * paths.k >= n
+    // Separating every component is the test. The rotations make noise look steadier, and the
+    // more so the more dimensions of it there are.
+    let freedom = (f.size.n - paths.k as f64 - 1.0) / f.samples.min(SUBSET) as f64;
+    let by_chance = (NOISE_ENVELOPE.0 * (-NOISE_ENVELOPE.1 * freedom.sqrt()).exp()).min(CROWDED);
+    let is_suspect = 2 * paths.k >= n
         || is_full
-        || (paths.k > 0 && f.gap(paths.waveforms.min(n - 2)) > NOISE_RATIO)
-        || f.read(Check::Kurtosis(paths.waveforms))?.value > bar(rate);
-    let envelope = if suspect { f.read(Check::Separability(n))?.value } else { 1.0 };
+        || (paths.k > 0 && f.gap(paths.waveforms.min(n - 2)) > NOISE_RATIO);
+    if !is_suspect {
+        // A cheaper test stands guard. Most frames are empty, so one that looks so must pass it
+        // clearly, or be too short to and then separate cleanly.
+        let kurtosis = f.read(Check::Kurtosis(paths.waveforms))?.value;
+        if kurtosis <= bar(CROWD_RATE) {
+            return Ok(false);
+        } else if paths.k == 0 && kurtosis <= bar(MODULUS_RATE) {
+            return Ok(f.samples < 2 * MANY_SNAPSHOTS
+                && f.read(Check::Separability(n))?.value < 0.5 * by_chance);
+        }
+    }
+    let envelope = f.read(Check::Separability(n))?.value;
     if is_full
         && paths.k <= f.rank
         && f.samples >= 2 * MANY_SNAPSHOTS
@@ -80,9 +92,7 @@ fn may_be_crowded(f: &Findings, paths: &Paths) -> Step<bool> {
         let separated = f.blind(Request::Separated { k: paths.k, paths: Some(paths.id) })?;
         return Ok(waveforms::blind_modulus_score(f, separated, paths.k) > bar(MODULUS_RATE));
     }
-    // The rotations make noise look steadier, and the more so the more dimensions of it there are.
-    let by_chance = (f.size.n - paths.k as f64 - 1.0) / f.samples.min(SUBSET) as f64;
-    Ok(envelope < CROWDED - by_chance.sqrt().min(0.5 * STEADY))
+    Ok(envelope < by_chance)
 }
 
 /// The searched fit of `k` sources. Blind separation finds the basin of as many as the sensors.

@@ -1,7 +1,7 @@
 //! Faults of the receiver or of one sensor, which would otherwise be counted as sources.
 
 use super::Question;
-use super::count::{Count, paths_for};
+use super::count::{Count, best, paths_for, points_well};
 use crate::Cause;
 use crate::infer::evidence::Paths;
 use crate::infer::findings::{Check, Findings, Function, Remedy, Step, Task};
@@ -50,7 +50,7 @@ pub fn in_components(q: &Question, f: &Findings) -> Step<()> {
             }
         }
         if j > 0 {
-            artefact(f, j)?;
+            artefact(q, f, j)?;
         }
     }
     if uneven && f.size.l >= 4.0 * f.size.n && !f.has_tried(Remedy::Weigh) {
@@ -68,7 +68,7 @@ pub fn in_components(q: &Question, f: &Findings) -> Step<()> {
 }
 
 /// Discards component `j` if its waveform is a function of the stronger ones.
-fn artefact(f: &Findings, j: usize) -> Step<()> {
+fn artefact(q: &Question, f: &Findings, j: usize) -> Step<()> {
     let is_copy = |function| Ok(f.read(Check::Copy(j, function))?.value > EXPLAINED);
     let share = f.values[j] / f.values[0];
     // A source that moves adds the slope of its signature. Another source with a slow beat has a
@@ -95,7 +95,8 @@ fn artefact(f: &Findings, j: usize) -> Step<()> {
         }
     }
     if share < ARTEFACT_SHARE * ARTEFACT_SHARE {
-        if is_copy(Function::Conjugate)? {
+        let is_conjugate = is_copy(Function::Conjugate)?;
+        if is_conjugate && !is_source(q, f, j, Function::Conjugate)? {
             mend(Remedy::Discard(j), Cause::Image)?;
         }
         // Noiseless symbols sit at the rails too.
@@ -104,11 +105,27 @@ fn artefact(f: &Findings, j: usize) -> Step<()> {
         let is_distortion = rails > RAILED && f.values[j] < DISTORTION * rails * f.energy;
         let follows = f.mended.iter().any(|(_, cause)| *cause == Some(Cause::Clipping))
             && f.values[j] < f.discarded;
-        if is_distortion || follows || is_copy(Function::Cube)? {
+        let is_cube =
+            !is_conjugate && is_copy(Function::Cube)? && !is_source(q, f, j, Function::Cube)?;
+        if is_distortion || follows || is_cube {
             mend(Remedy::Discard(j), Cause::Clipping)?;
         }
     }
     Ok(())
+}
+
+/// Whether component `j` is a source's, although its waveform is a `function` of the stronger ones.
+/// Real waveforms such as BPSK are their own conjugates, and slow ones match anything by chance. An
+/// artefact's signature is the same function of theirs, or points nowhere if the receivers differ.
+fn is_source(q: &Question, f: &Findings, j: usize, function: Function) -> Step<bool> {
+    let k = j + 1;
+    if k > q.room
+        || k as f64 + 2.0 > f.size.n
+        || f.read(Check::Mirror(j, function))?.value > EXPLAINED.sqrt()
+    {
+        return Ok(false);
+    }
+    Ok(points_well(best(q, f, k, k, None)?))
 }
 
 fn lags(q: &Question, f: &Findings) -> Step<()> {
@@ -171,16 +188,23 @@ pub fn in_fit(q: &Question, f: &Findings, count: &Count) -> Step<()> {
     {
         lags(q, f)?;
     }
-    // A constant that points nowhere, or is the same on every channel, is the receiver's own.
-    if has_constant(f)? && !f.has_tried(Remedy::SubtractOffset) {
-        let source = f.read(Check::ConstantSource(paths.id))?;
-        let is_flat = source.value < ARTEFACT_SHARE && source.detail > EXPLAINED.sqrt();
-        let is_stray = source.value < ARTEFACT_SHARE && count.misfit() > 0.5 * POOR_ERROR;
-        // In a short frame, slow waveforms can add up to a constant by chance.
-        let is_long = f.samples >= MANY_SNAPSHOTS;
-        if is_flat || (is_long && (is_stray || f.read(Check::StrayMean(paths.id))?.value > STRAY)) {
-            mend(Remedy::SubtractOffset, Cause::Offset { removed: mended })?;
-        }
+    offset(q, f, paths)
+}
+
+/// A constant that points nowhere, or is the same on every channel, is the receiver's own.
+pub fn offset(q: &Question, f: &Findings, paths: &Paths) -> Step<()> {
+    if !may_look(q, f) || f.has_tried(Remedy::SubtractOffset) || !has_constant(f)? {
+        return Ok(());
+    }
+    let source = f.read(Check::ConstantSource(paths.id))?;
+    let is_faint = source.value < ARTEFACT_SHARE;
+    let is_flat = is_faint && source.detail > EXPLAINED.sqrt();
+    let is_stray = (is_faint && paths.uncertainty.shown_error() > 0.5 * POOR_ERROR)
+        || (source.value < 1.0 && paths.stray > 0.5 * POOR_ERROR && !points_well(paths));
+    // In a short frame, slow waveforms can add up to a constant by chance.
+    let is_long = f.samples >= MANY_SNAPSHOTS;
+    if is_flat || (is_long && (is_stray || f.read(Check::StrayMean(paths.id))?.value > STRAY)) {
+        mend(Remedy::SubtractOffset, Cause::Offset { removed: q.may_mend() })?;
     }
     Ok(())
 }

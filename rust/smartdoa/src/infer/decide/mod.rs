@@ -112,7 +112,7 @@ fn verdict(q: &Question, f: &Findings) -> Step<Verdict> {
     if !q.method.takes_start() && k > 0 {
         hand_to_rival(f, k, paths, uncertainty, &mut verdict)?;
     } else if q.is_long && matches!(f.fits[verdict.id].0, Request::Constant { .. }) {
-        verdict.id = f.constant(Request::Whole { from: verdict.id, also: None })?.id;
+        verdict.id = f.constant(Request::Whole { from: verdict.id, also: None, trial: false })?.id;
     }
     Ok(verdict)
 }

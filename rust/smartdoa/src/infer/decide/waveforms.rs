@@ -54,7 +54,7 @@ fn on_imperfect_array(q: &Question, f: &Findings, paths: &Paths, is_buried: bool
             ..separated.map_or(arbitrary, |fit| Choice::arbitrary(fit.id, fit.uncertainty))
         }
     } else if !varies && is_slight && q.is_long {
-        let ideal = whole(q, f, paths)?;
+        let ideal = whole(q, f, paths, false)?;
         Choice::constant(ideal.id, best_beside(q, f, paths, ideal)?.uncertainty)
     } else if !varies && is_slight {
         // The misfit of arbitrary signals was chance, or a wrong basin.
@@ -71,7 +71,8 @@ fn on_ideal_array(
     is_counted: bool,
     is_buried: bool,
 ) -> Step<Choice> {
-    let (forced, ideal) = (q.model == Model::ConstantModulus, whole(q, f, paths)?);
+    let forced = q.model == Model::ConstantModulus;
+    let ideal = whole(q, f, paths, !forced && !q.trusts_array())?;
     let best = best_beside(q, f, paths, ideal)?;
     let constant = Choice::constant(ideal.id, best.uncertainty);
     let fallback = if forced { constant } else { Choice::arbitrary(best.id, best.uncertainty) };
@@ -152,13 +153,13 @@ fn separated<'a>(f: &'a Findings, paths: &Paths) -> Step<Option<&'a Blind>> {
 }
 
 /// The ideal constant-modulus fit of every snapshot.
-fn whole<'a>(q: &Question, f: &'a Findings, paths: &Paths) -> Step<&'a Constant> {
+fn whole<'a>(q: &Question, f: &'a Findings, paths: &Paths, trial: bool) -> Step<&'a Constant> {
     if !q.is_long {
         subset(q, f, paths)
     } else if pins_directions(f, paths) && paths.blur < SHARP {
-        f.constant(Request::Whole { from: paths.id, also: None })
+        f.constant(Request::Whole { from: paths.id, also: None, trial })
     } else {
-        f.constant(Request::Whole { from: subset(q, f, paths)?.id, also: Some(paths.id) })
+        f.constant(Request::Whole { from: subset(q, f, paths)?.id, also: Some(paths.id), trial })
     }
 }
 

@@ -5,6 +5,8 @@ mod noise;
 mod signatures;
 mod waveforms;
 
+use std::ops::Range;
+
 use super::findings::{Check, Findings, Reading};
 use crate::C64;
 use crate::array::{Direction, Geometry};
@@ -81,6 +83,7 @@ impl Inspector {
         let plain = |value| Reading { value, ..Reading::default() };
         let reading = match check {
             Check::Slope(j) => plain(self.slope(subject, j)),
+            Check::Mirror(j, function) => plain(self.mirror(subject, j, function)),
             Check::Spike(j) => signatures::spike(subject, j),
             Check::Copy(j, function) => plain(self.copy(subject, j, function)),
             Check::Envelope(j) => plain(self.envelope(subject, j)),
@@ -102,9 +105,15 @@ impl Inspector {
 
     /// The share of the last of `self.rows` that the rows before it explain.
     fn explained(&mut self) -> f64 {
+        self.explained_with(0..0, 0.0)
+    }
+
+    /// The same, with this `ridge` on some of the rows.
+    fn explained_with(&mut self, rows: Range<usize>, ridge: f64) -> f64 {
         let order = self.rows.rows;
         self.gram[..order * order].fill(C64::ZERO);
         self.rows.add_gram(&mut self.gram);
+        rows.for_each(|i| self.gram[i + i * order] *= 1.0 + ridge);
         self.cholesky.factor(order, 1e-10, |i, j| self.gram[i + j * order]);
         1.0 - (self.cholesky.inverse_pivots[order - 1] * self.gram[order * order - 1].re).recip()
     }

@@ -4,7 +4,7 @@ use super::{Inspector, MOST_ROWS, Subject, greatest, median};
 use crate::C64;
 use crate::array::{Direction, Domain};
 use crate::frame::Frame;
-use crate::infer::findings::Reading;
+use crate::infer::findings::{Function, Reading};
 use crate::infer::thresholds::EXPLAINED;
 use crate::model::signatures::Gains;
 
@@ -51,6 +51,22 @@ impl Inspector {
                 components.factor.get(m, row % parents) * geometry.offsets[element(m)][axis - 1]
             }
             _ => components.factor.get(m, j),
+        });
+        self.explained()
+    }
+
+    /// Receivers that are all alike do to a signature what they do to its waveform.
+    pub(super) fn mirror(&mut self, subject: Subject, j: usize, function: Function) -> f64 {
+        let (factor, parents) = (&subject.components.factor, j.min((MOST_ROWS - 1) / 2));
+        self.rows.fill(2 * parents + 1, factor.rows, |row, m| match row / parents {
+            0 => factor.get(m, row),
+            1 => {
+                // The receiver saw the samples before any calibration.
+                let (value, gain) = (factor.get(m, row - parents), subject.frame.survey.gain(m));
+                let raw = if gain == C64::ZERO { gain } else { (value / gain).conj() };
+                gain * if function == Function::Cube { raw.powi(3) } else { raw }
+            }
+            _ => factor.get(m, j),
         });
         self.explained()
     }

@@ -12,6 +12,9 @@ use crate::solve::plan::SUBSET;
 const PARENTS: usize = 4;
 /// Enough snapshots to tell what a strong component is.
 const FEW: usize = 96;
+/// BPSK is its own conjugate, and QPSK its own conjugate cube. What is left of such a copy is a
+/// trace of the other sources, and this keeps it from being amplified to explain them.
+const RIDGE: f64 = 0.08;
 
 impl Inspector {
     /// Loads `count` spread snapshots, and the waveforms of components `range` in them.
@@ -63,7 +66,10 @@ impl Inspector {
                     .copy_from_slice(self.waveforms.group(g));
             }
         }
-        let (share, spent) = (self.explained(), (parents + copies) as f64);
+        let ridge =
+            if matches!(function, Function::Conjugate | Function::Cube) { RIDGE } else { 0.0 };
+        let (share, spent) =
+            (self.explained_with(parents..parents + copies, ridge), (parents + copies) as f64);
         let score = ratio_score((share, 2.0 * spent), (1.0 - share, 2.0 * (count as f64 - spent)));
         if score > bar(STRUCTURE_RATE) {
             (share - spent / count as f64 * (1.0 - share)) / signal
