@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+import reference
 import scenes
 import smartdoa as sd
 from check import Check, pooled
@@ -87,11 +88,11 @@ def at_the_bound() -> Iterator[Check]:
         )
 
     def missed(shape: str, free: bool, rng: Rng) -> bool:
-        """Whether the fit costs more than the truth itself, whose phases were never fitted."""
+        """Whether the fit costs more than an independent one that starts at the truth."""
         scene = pair(shape, free, rng)
         found = sd.estimate(scene.Y, 2, array=scene.array, model="cm")
-        truth = scene.array.steering(scene.azimuths, scene.elevations) @ scene.signals
-        return found.cost > np.linalg.norm(scene.Y - truth) ** 2
+        truth = scene.azimuths, scene.elevations, scene.signals, scene.array.positions
+        return found.cost > 1.001 * reference.refined_cost_in_space(scene.Y, *truth)
 
     for shape, free in itertools.product(SHAPES, (False, True)):
         name = f"{shape}, {'both angles' if free else 'azimuth'}"

@@ -81,18 +81,44 @@ def esprit(Y, k):
 
 def refined_cost(Y, angles, signals, positions, spacing=0.5):
     """The constant-modulus cost that dense Levenberg–Marquardt reaches from this start."""
-    (k, L), n = signals.shape, len(Y)
+    n = len(Y)
     x = 2 * np.pi * spacing * (np.arange(n) if np.ndim(positions) == 0 else np.asarray(positions))
 
-    def linearise(p):
-        A, phasors = np.exp(1j * np.outer(x, p[:k])), np.exp(1j * p[2 * k :].reshape(k, L))
-        by_modulus = A[:, None, :] * phasors.T
-        by_phase = 1j * by_modulus * p[k : 2 * k]
-        own = by_phase[..., None] * np.eye(L)[:, None, :]
-        J = np.concatenate([x[:, None, None] * by_phase, by_modulus, own.reshape(n, L, -1)], 2)
-        return (Y - by_modulus @ p[k : 2 * k]).ravel(), J.reshape(n * L, -1)
+    def phases(sines):
+        return np.outer(x, sines), [np.outer(x, np.ones(sines.size))]
 
-    p = np.r_[np.sin(np.radians(angles)), abs(signals[:, 0]), np.angle(signals).ravel()]
+    return descend(Y, np.sin(np.radians([angles])), signals, phases, reach=1)
+
+
+def refined_cost_in_space(Y, azimuths, elevations, signals, positions):
+    """The same for N × 3 positions in wavelengths. Without elevations, they stay at zero."""
+
+    def phases(angles):
+        a, e = angles[0], angles[1] if len(angles) > 1 else 0 * angles[0]
+        towards = [np.cos(e) * np.cos(a), np.cos(e) * np.sin(a), np.sin(e)]
+        east = [-towards[1], towards[0], 0 * a]
+        up = [-np.sin(e) * np.cos(a), -np.sin(e) * np.sin(a), np.cos(e)]
+        value, *slopes = (2 * np.pi * positions @ u for u in (towards, east, up))
+        return value, slopes[: len(angles)]
+
+    start = [azimuths] if elevations is None else [azimuths, elevations]
+    return descend(Y, np.radians(start), signals, phases)
+
+
+def descend(Y, directions, signals, phases, reach=np.inf):
+    """`phases(directions)` gives the steering vectors' phases, and their slopes in each row."""
+    (k, L), n, d = signals.shape, len(Y), directions.size
+
+    def linearise(p):
+        phase, slopes = phases(p[:d].reshape(-1, k))
+        by_modulus = np.exp(1j * phase)[:, None, :] * np.exp(1j * p[d + k :].reshape(k, L)).T
+        by_phase = 1j * by_modulus * p[d : d + k]
+        own = by_phase[..., None] * np.eye(L)[:, None, :]
+        by_direction = [slope[:, None, :] * by_phase for slope in slopes]
+        J = np.concatenate([*by_direction, by_modulus, own.reshape(n, L, -1)], 2)
+        return (Y - by_modulus @ p[d : d + k]).ravel(), J.reshape(n * L, -1)
+
+    p = np.r_[directions.ravel(), abs(signals[:, 0]), np.angle(signals).ravel()]
     (r, J), damping = linearise(p), 1e-4
     for _ in range(100):
         H, g, cost = (J.conj().T @ J).real, (J.conj().T @ r).real, np.vdot(r, r).real
@@ -100,7 +126,7 @@ def refined_cost(Y, angles, signals, positions, spacing=0.5):
         if step @ g < 1e-7 * cost:
             break
         trial = p + step
-        trial[:k] = trial[:k].clip(-1, 1)
+        trial[:d] = trial[:d].clip(-reach, reach)
         r_trial, J_trial = linearise(trial)
         if np.vdot(r_trial, r_trial).real < cost:
             p, r, J, damping = trial, r_trial, J_trial, damping / 10

@@ -111,6 +111,7 @@ def test_saving_pickling_and_copying_lose_nothing(stored):
     [
         ({"version": 2}, "newer smartdoa.*upgrade"),
         ({"version": "1"}, "version"),
+        ({"version": 1.5}, "version"),
         ({"format": "other"}, "not an array file"),
         ({"positions": [[0, 0], [1]]}, "positions"),
         ({"positions": [[0, 0], [0.1, np.nan], [0, 0.1]]}, "position"),

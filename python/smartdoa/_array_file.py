@@ -30,12 +30,15 @@ def dumps(fields: dict[str, Any]) -> str:
 def loads(text: str | bytes, name: str) -> dict[str, Any]:
     try:
         stored = json.loads(text)
-    except (ValueError, RecursionError):
-        raise ValueError(f"{name} is not an array file: it is not JSON, or is cut short") from None
+    except (ValueError, RecursionError) as error:
+        place = f" (see line {error.lineno})" if isinstance(error, json.JSONDecodeError) else ""
+        raise ValueError(
+            f"{name} is not an array file: it is not JSON, or is cut short{place}"
+        ) from None
     if not isinstance(stored, dict) or stored.get("format") != FORMAT:
         raise ValueError(f"{name} is not an array file; make one with Array.save")
     version = stored.get("version")
-    if type(version) is not int or version < 1:
+    if not isinstance(version, int | float) or version is True or version % 1 or version < 1:
         raise ValueError(f'{name} is a damaged array file: "version" must be a whole number')
     if version > VERSION:
         raise ValueError(

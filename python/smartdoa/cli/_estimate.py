@@ -59,7 +59,7 @@ def run(args: Namespace) -> None:
                 source.close()
                 summary.say()
             if figure and picture:
-                _draw(figure, summary, array, facts, args.convention)
+                _draw(figure, summary, array, args.convention)
                 figure.save(picture)
         if interrupt is not None:
             raise interrupt
@@ -148,11 +148,9 @@ def _follow(
             page.add(reports, source.n_dropped)
 
 
-def _draw(
-    figure: Figure, summary: Summary, array: dict[str, Any], facts: Facts, convention: str
-) -> None:
+def _draw(figure: Figure, summary: Summary, array: dict[str, Any], convention: str) -> None:
     if summary.whole is not None:
         result, Y, options = summary.whole
         figure.draw_estimate(result, Y, {name: options[name] for name in array})
     else:
-        figure.draw_track(summary.plotted(), facts.sample_rate, convention)
+        figure.draw_track(summary.plotted(), convention)

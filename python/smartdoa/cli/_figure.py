@@ -51,13 +51,14 @@ class Figure:
         else:
             sd.plot.sky(result, spectrum, rows, label=label, ax=self._axes())
 
-    def draw_track(self, rows: list[Row], sample_rate: float | None, convention: str) -> None:
+    def draw_track(self, rows: list[Row], convention: str) -> None:
         angles, std = np.full((2, len(rows), max(len(row.angles) for row in rows)), np.nan)
         for i, row in enumerate(rows):
             angles[i, : len(row.angles)], std[i, : len(row.std)] = row.angles, row.std
         track = _Track(angles, std, [row.flags for row in rows], convention)
-        ax = sd.plot.track(track, [row.start / (sample_rate or 1) for row in rows], ax=self._axes())
-        if not sample_rate:
+        times = [row.start if row.time is None else row.time for row in rows]
+        ax = sd.plot.track(track, times, ax=self._axes())
+        if rows[0].time is None:
             ax.set_xlabel("Start of the block (snapshots)")
 
     def save(self, stream: IO[bytes]) -> None:

@@ -183,7 +183,7 @@ fn add_paths<'a>(q: &Question, f: &'a Findings, best_so_far: &mut &'a Paths) -> 
 /// Whether the snapshots are so few that like sources could pass for the noise that `fit` leaves.
 fn may_hide_more(f: &Findings, fit: &Paths) -> bool {
     let is_short = f.size.l < 2.0 * f.size.n;
-    fit.cost > MINOR_SHARE * f.energy
+    (fit.cost > CROWD_SHARE * f.energy || fit.outside > MINOR_SHARE * f.energy)
         && (f.size.l <= FEW_SNAPSHOTS
             || (is_short && rank_at(&f.values, f.size, CROWD_RATE) > fit.k))
 }
