@@ -128,6 +128,24 @@ def long_records() -> Iterator[Check]:
     )
 
 
+def many_sources() -> Iterator[Check]:
+    def is_right(n: int, k: int, length: int, kind: str, rng: Rng) -> bool:
+        angles = np.degrees(np.arcsin(scenes.spread_angles(rng, k, 1.2 / k, 0.85)))
+        found = observe(rng, angles, [kind] * k, np.arange(n), length, 4, 15).estimate(
+            n_sources=None
+        )
+        is_doubted = found.flags - {"not_constant_modulus", "aliased"}
+        return found.n_sources == k and abs(found.angles - angles).max() < 4 and not is_doubted
+
+    for n, k, length, kind, least in [
+        (5, 4, 256, "QPSK", 0.95),
+        (8, 6, 128, "GMSK", 0.99),
+        (16, 10, 64, "GMSK", 0.97),
+    ]:
+        name = f"counted, within 4° and not doubted: {k} {kind} on {n}, L {length}"
+        yield Check(name, partial(is_right, n, k, length, kind), 400, least)
+
+
 def close_pairs() -> Iterator[Check]:
     def pair(kinds: Sequence[str], rng: Rng) -> Scene:
         # Together they are 20 dB over the noise.
@@ -187,4 +205,6 @@ def warm_starts() -> Iterator[Check]:
 
 
 def checks() -> Iterator[Check]:
-    return itertools.chain(ordinary_arrays(), long_records(), close_pairs(), warm_starts())
+    return itertools.chain(
+        ordinary_arrays(), long_records(), many_sources(), close_pairs(), warm_starts()
+    )

@@ -125,10 +125,11 @@ def with_errors() -> Iterator[Check]:
         yield Check(f"{name}: count", partial(counted, shape, free), 400, 0.95)
 
 
-def six_on_five(rng: Rng) -> bool:
-    azimuths = rng.uniform(0, 360) + 60 * np.arange(6) + rng.uniform(-12, 12, 6)
+def six_on_five(count: int | None, rng: Rng) -> bool:
+    azimuths = rng.uniform(0, 360) + scenes.spread_angles(rng, 6, 20, 170)
     scene = sky(rng, "circle of 5", False, azimuths, scenes.phasors(rng, 6, 100), np.sqrt(6e-3))
-    return abs(scene.errors(sd.estimate(scene.Y, 6, array=scene.array))[0]).max() < 1
+    found = sd.estimate(scene.Y, count, array=scene.array)
+    return found.n_sources == 6 and abs(scene.errors(found)[0]).max() < 1
 
 
 def coupled(array: sd.Array, reach: float, rng: Rng) -> float:
@@ -174,7 +175,9 @@ def blind(rng: Rng) -> bool:
 def checks() -> Iterator[Check]:
     yield from at_the_bound()
     yield from with_errors()
-    yield Check("found within 1°: 6 on a circle of 5, L 100, 30 dB", six_on_five, 100, 0.9)
+    for count, word in [(6, "given"), (None, "found")]:
+        name = f"within 1°: 6 on a circle of 5, L 100, 30 dB, count {word}"
+        yield Check(name, partial(six_on_five, count), 100, 0.9)
     for name, array, reach in [
         ("line", sd.Array.line(5, 0.4, **UNIT), 60),
         ("circle", sd.Array.circle(5, 0.35, **UNIT), 180),

@@ -103,6 +103,8 @@ fn count_waveforms<'a>(q: &Question, f: &'a Findings) -> Step<&'a Paths> {
             if is_mixture || is_faint_source || (stands_out && (leaves_noise || fit.stray < STRAY))
             {
                 return best(q, f, r, r, None);
+            } else if is_last && let Some(more) = with_shared_waveforms(q, f, fit)? {
+                return Ok(more);
             }
         }
         if r <= (clear + LOOK_AHEAD).min(MOST_TRIED) && f.samples >= 4 * r + 8 && !q.hurried {
@@ -116,6 +118,32 @@ fn count_waveforms<'a>(q: &Question, f: &'a Findings) -> Step<&'a Paths> {
         }
     }
     best(q, f, top.min(1), top.min(1), None)
+}
+
+/// The fit with a few more paths than waveforms, if only that makes the components point anywhere.
+/// Echoes do this, and so do slow waveforms in a frame too short to tell them all apart.
+fn with_shared_waveforms<'a>(
+    q: &Question,
+    f: &'a Findings,
+    fit: &'a Paths,
+) -> Step<Option<&'a Paths>> {
+    let (mut last, most) = (fit, reach(q, f).min(fit.k + LOOK_AHEAD));
+    while last.k < most
+        && last.k as f64 + 3.0 <= f.size.n
+        && last.leading_stray > MINOR_SHARE
+        && !q.hurried
+    {
+        last = f.paths(Request::Paths {
+            k: last.k + 1,
+            waveforms: fit.k,
+            from: Some(last.id),
+            search: false,
+        })?;
+        if last.stray < FAINT_STRAY && has_echoes(f, fit, last, ECHO_RATE) {
+            return best(q, f, last.k, fit.k, Some(last.id)).map(Some);
+        }
+    }
+    Ok(None)
 }
 
 /// Whether every component is about as near the model as the strongest is.

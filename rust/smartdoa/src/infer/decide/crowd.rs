@@ -5,7 +5,7 @@ use super::{Choice, Question, waveforms};
 use crate::Model;
 use crate::infer::evidence::{Blind, Constant, Id, Paths, Request};
 use crate::infer::findings::{Check, Findings, Step};
-use crate::infer::statistics::{bar, variance};
+use crate::infer::statistics::{Size, bar, variance};
 use crate::infer::thresholds::*;
 use crate::model::EXACT;
 use crate::solve::plan::SUBSET;
@@ -35,9 +35,20 @@ pub fn count<'a>(
         paths.outside,
         f.size.rank_freedom(paths.waveforms).max(f.size.arbitrary_freedom(paths.k)),
     );
+    let on_record = |noise: f64, size: Size| {
+        noise * size.l / f.size.l * (f.samples as f64 / f.samples.min(SUBSET) as f64)
+    };
+    // A crowd's separation leaves about what arbitrary signals do. Moduli that vary leave far more.
+    if first == n && f.samples >= 4 * n + 8 {
+        let separated = f.blind(Request::Separated { k: n, paths: None })?;
+        let noise = variance(separated.cost, separated.size.blind_freedom(n));
+        if CROWD_SHARE * on_record(noise, separated.size) > arbitrary_noise {
+            return Ok(());
+        }
+    }
     let mut last = best(q, f, first, None)?;
     loop {
-        let noise = noise(q, f, last)?;
+        let noise = on_record(noise_in(q, f, last)?, last.size);
         let improves = match *chosen {
             Some(fewer) => is_preferred(q, f, fewer, last)?,
             None => noise < CROWD_SHARE * arbitrary_noise && is_distinct(last, 0.0),
@@ -65,8 +76,10 @@ fn may_be_crowded(f: &Findings, paths: &Paths) -> Step<bool> {
         return Ok(false);
     }
     // Separating every component is the test. The rotations make noise look steadier, and the
-    // more so the more dimensions of it there are.
-    let freedom = (f.size.n - paths.k as f64 - 1.0) / f.samples.min(SUBSET) as f64;
+    // more so the more dimensions of it there are. Sources may be like noise too, but a short
+    // frame's crowd is hardly steadier than that allows for.
+    let steady = if f.samples < 2 * MANY_SNAPSHOTS { paths.k } else { 0 };
+    let freedom = (n - steady - 1) as f64 / f.samples.min(SUBSET) as f64;
     let by_chance = (NOISE_ENVELOPE.0 * (-NOISE_ENVELOPE.1 * freedom.sqrt()).exp()).min(CROWDED);
     let is_suspect = 2 * paths.k >= n
         || is_full
@@ -113,7 +126,11 @@ fn best<'a>(q: &Question, f: &'a Findings, k: usize, from: Option<Id>) -> Step<&
 fn one_more<'a>(q: &Question, f: &'a Findings, fit: &Constant) -> Step<Option<&'a Constant>> {
     let k = fit.k + 1;
     let quick = f.constant(Request::Constant { k, from: Some(fit.id), search: false })?;
-    if !gains(fit.cost, quick.cost, quick) {
+    // A first try is only to be trusted where each snapshot has one basin of phases.
+    let blur = noise_in(q, f, fit)? / fit.least_power;
+    if (SHARP..NOISE_RATIO).contains(&blur) && fit.resolution > RESOLVED {
+        return best(q, f, k, Some(quick.id)).map(Some);
+    } else if !gains(fit.cost, quick.cost, quick) {
         return Ok(None);
     }
     // On an imperfect array a false source gains by fitting the errors, but no more than they are.
@@ -148,12 +165,11 @@ fn blind_cost(q: &Question, f: &Findings, fit: &Constant) -> Step<f64> {
     Ok(imperfect(q, f, fit)?.map_or(fit.cost, |free| free.cost))
 }
 
-/// The noise variance that a fit leaves, on the scale of the whole record.
-fn noise(q: &Question, f: &Findings, fit: &Constant) -> Step<f64> {
+/// The noise variance that a fit leaves in its own snapshots.
+fn noise_in(q: &Question, f: &Findings, fit: &Constant) -> Step<f64> {
     let ideal = variance(fit.cost, fit.size.constant_freedom(fit.k));
-    let noise = imperfect(q, f, fit)?
-        .map_or(ideal, |free| variance(free.cost, fit.size.blind_freedom(fit.k)));
-    Ok(noise * (f.energy / f.size.l) / (fit.energy / fit.size.l))
+    Ok(imperfect(q, f, fit)?
+        .map_or(ideal, |free| variance(free.cost, fit.size.blind_freedom(fit.k))))
 }
 
 fn is_preferred(q: &Question, f: &Findings, fewer: &Constant, more: &Constant) -> Step<bool> {
@@ -161,7 +177,10 @@ fn is_preferred(q: &Question, f: &Findings, fewer: &Constant, more: &Constant) -
     let noise = variance(more.cost, more.size.constant_freedom(more.k));
     let after = if more.least_power > noise { blind_cost(q, f, more)? } else { more.cost };
     let before = blind_cost(q, f, fewer)?;
-    Ok(gains(before, after, more) && is_distinct(more, after / before))
+    // Past the number of sensors, a source under the noise only fills in the others' phases.
+    let is_seen = (fewer.k as f64) < f.size.n
+        || more.least_power > noise_in(q, f, fewer)?.min(NOISE_RATIO * NOISE_RATIO * noise);
+    Ok(gains(before, after, more) && is_seen && is_distinct(more, after / before))
 }
 
 /// Whether the sources are apart, with waveforms of their own. No false source leaves a small

@@ -5,6 +5,7 @@ use super::count::{Count, best, paths_for, points_well};
 use crate::Cause;
 use crate::infer::evidence::Paths;
 use crate::infer::findings::{Check, Findings, Function, Remedy, Step, Task};
+use crate::infer::inspect::PARENTS;
 use crate::infer::statistics::{bar, gain_score};
 use crate::infer::thresholds::*;
 
@@ -72,8 +73,8 @@ fn artefact(q: &Question, f: &Findings, j: usize) -> Step<()> {
     let is_copy = |function| Ok(f.read(Check::Copy(j, function))?.value > EXPLAINED);
     let share = f.values[j] / f.values[0];
     // A source that moves adds the slope of its signature. Another source with a slow beat has a
-    // signature of its own.
-    if f.samples >= MANY_SNAPSHOTS && f.read(Check::Slope(j))?.value > EXPLAINED {
+    // signature of its own. In a short frame, enough slow waveforms and their drifts span any other.
+    if f.samples >= MANY_SNAPSHOTS * j.min(PARENTS) && f.read(Check::Slope(j))?.value > EXPLAINED {
         if is_copy(Function::Drift)? {
             // The weakest goes first, since each is known by its likeness to those before it.
             let mut last = j;

@@ -149,7 +149,17 @@ fn free_signatures<'a>(
 fn separated<'a>(f: &'a Findings, paths: &Paths) -> Step<Option<&'a Blind>> {
     let possible =
         paths.k <= f.rank.min(paths.waveforms) && (paths.k == 1 || f.samples >= 4 * paths.k + 8);
-    possible.then(|| f.blind(Request::Separated { k: paths.k, paths: Some(paths.id) })).transpose()
+    let fit = possible
+        .then(|| f.blind(Request::Separated { k: paths.k, paths: Some(paths.id) }))
+        .transpose()?;
+    // A separation can end with two waveforms still mixed. Their signatures then point nowhere,
+    // although the sensors to spare show that the array is sound.
+    let is_mixed = |fit: &Blind| {
+        fit.uncertainty.error > MINOR_SHARE.max(CLEAR_GAP.sqrt() * paths.uncertainty.error)
+            && fit.envelope > SHARP
+            && paths.k as f64 + 2.0 <= f.size.n
+    };
+    Ok(fit.filter(|fit| !is_mixed(fit)))
 }
 
 /// The ideal constant-modulus fit of every snapshot.

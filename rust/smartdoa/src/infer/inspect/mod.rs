@@ -18,6 +18,8 @@ use crate::model::Context;
 use crate::model::components::Components;
 use crate::model::manifold::Manifold;
 
+/// The strongest components that an artefact is looked for in.
+pub const PARENTS: usize = 4;
 /// The most snapshots that a measurement reads, and the most samples.
 const MOST_SNAPSHOTS: usize = 4096;
 const MOST_SAMPLES: usize = 1 << 16;

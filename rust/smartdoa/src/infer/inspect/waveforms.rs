@@ -1,6 +1,6 @@
 //! What the components' waveforms are like.
 
-use super::{Inspector, Subject};
+use super::{Inspector, PARENTS, Subject};
 use crate::C64;
 use crate::infer::findings::Function;
 use crate::infer::statistics::{bar, ratio_score};
@@ -8,8 +8,6 @@ use crate::infer::thresholds::STRUCTURE_RATE;
 use crate::lanes::{Cx, Lanes, Packed, WIDTH, kernel};
 use crate::solve::plan::SUBSET;
 
-/// The strongest components that an artefact is looked for in.
-const PARENTS: usize = 4;
 /// Enough snapshots to tell what a strong component is.
 const FEW: usize = 96;
 /// BPSK is its own conjugate, and QPSK its own conjugate cube. What is left of such a copy is a
