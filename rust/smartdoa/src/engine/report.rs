@@ -78,7 +78,10 @@ pub fn write(work: &mut Workspace, job: Job, verdict: Verdict, out: &mut Estimat
     // A weak source could be anywhere, and its own flag says so.
     let is_weak = out.causes.iter().any(|cause| cause.flag() == Flags::WEAK_SOURCE);
     if let Some((direction, twin)) = ambiguity.filter(|_| out.twins.is_empty() && !is_weak) {
-        add_twin(out, sensors.bearing(direction), sensors.bearing(twin));
+        // The direction has been refined since.
+        let distance = |&i: &usize| geometry.domain.separation(direction, sources.directions[i]);
+        let nearest = (0..k).min_by(|a, b| distance(a).total_cmp(&distance(b)));
+        nearest.into_iter().for_each(|i| add_twin(out, bearings[i], sensors.bearing(twin)));
     }
     (out.model, out.array_error) = (verdict.model, verdict.uncertainty.error.sqrt());
     (out.cost, out.noise_variance) = (unit * totals.cost * unit, unit * totals.noise * unit);

@@ -53,6 +53,9 @@ pub const NOISE_ENVELOPE: (f64, f64) = (0.9, 2.5);
 /// under this share of their noise. As many constant moduli as sensors leave 0.2 to 0.5 of noise
 /// itself. (Counts, recordings.)
 pub const CROWD_SHARE: f64 = 0.1;
+/// Separating a crowd into as many waveforms as sensors leaves under this many times the noise of
+/// arbitrary signals. Moduli that vary leave more. (Counts.)
+pub const CROWD_RESIDUE: f64 = 30.0;
 
 /// Sources are apart at this many standard errors, and past doubt at `DECISIVE`. (Misses.)
 pub const RESOLVED: f64 = 2.5;

@@ -10,6 +10,7 @@ use crate::engine::workspace::Workspace;
 use crate::infer::evidence::{Id, Paths};
 use crate::infer::findings::Findings;
 use crate::infer::statistics::variance;
+use crate::infer::thresholds::MINOR_SHARE;
 use crate::infer::uncertainty::{FIRST_ERROR, Misfit, SHARED_ERROR, Uncertainty};
 use crate::limits::MAX_SOURCES;
 use crate::model::PerSource;
@@ -55,7 +56,7 @@ pub fn fit(
         &work.search,
         job,
         &work.fit.sources,
-        variance(weighted, size.checks(waveforms, k)).min(1.0),
+        variance(weighted, size.checks(waveforms, k)).min(MINOR_SHARE / FIRST_ERROR),
     );
     let mut paths = examine(work, job, waveforms);
 

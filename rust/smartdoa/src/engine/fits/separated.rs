@@ -67,7 +67,10 @@ pub fn fit(work: &mut Workspace, job: Job, k: usize, paths: Option<Id>) -> Blind
     let signatures = work.candidates.keep(&work.vectors[0]);
     let rank_cost = rank_cost(work, k);
     let samples = work.findings.samples as f64;
+    // Unless the waveforms tell the sources apart, the paths' doubt about them stands.
+    let ambiguity = paths.filter(|_| !is_sharp).and_then(|id| work.candidates[id].ambiguity);
     let (id, candidate) = work.candidates.add(Kind::Blind, &work.fit.sources, whole);
+    candidate.ambiguity = ambiguity;
     candidate.gains.clone_from(&work.signatures.gains);
     candidate.energies.extend(work.signatures.gains.iter().map(|gain| gain.norm_sqr() * samples));
     (candidate.signatures, candidate.covariances, candidate.noise) =

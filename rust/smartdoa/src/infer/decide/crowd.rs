@@ -35,22 +35,28 @@ pub fn count<'a>(
         paths.outside,
         f.size.rank_freedom(paths.waveforms).max(f.size.arbitrary_freedom(paths.k)),
     );
+    // Fits see a subset of the snapshots, and `arbitrary_noise` is on the scale of the components.
     let on_record = |noise: f64, size: Size| {
         noise * size.l / f.size.l * (f.samples as f64 / f.samples.min(SUBSET) as f64)
     };
-    // A crowd's separation leaves about what arbitrary signals do. Moduli that vary leave far more.
     if first == n && f.samples >= 4 * n + 8 {
         let separated = f.blind(Request::Separated { k: n, paths: None })?;
         let noise = variance(separated.cost, separated.size.blind_freedom(n));
-        if CROWD_SHARE * on_record(noise, separated.size) > arbitrary_noise {
+        if on_record(noise, separated.size) > CROWD_RESIDUE * arbitrary_noise {
             return Ok(());
         }
     }
     let mut last = best(q, f, first, None)?;
     loop {
-        let noise = on_record(noise_in(q, f, last)?, last.size);
+        let own_noise = noise_in(q, f, last)?;
+        let noise = on_record(own_noise, last.size);
+        // A crowd can leave one dimension nearly empty. Strong and unlike sources then vouch for it.
+        let is_plain = own_noise < SHARP * last.least_power
+            && last.resolution > DECISIVE
+            && is_distinct(last, 1.0);
         let improves = match *chosen {
             Some(fewer) => is_preferred(q, f, fewer, last)?,
+            None if is_plain => noise < arbitrary_noise,
             None => noise < CROWD_SHARE * arbitrary_noise && is_distinct(last, 0.0),
         };
         if improves && imperfect(q, f, last)?.is_none_or(|free| free.uncertainty.error < POOR_ERROR)
@@ -99,7 +105,7 @@ fn may_be_crowded(f: &Findings, paths: &Paths) -> Step<bool> {
     if is_full
         && paths.k <= f.rank
         && f.samples >= 2 * MANY_SNAPSHOTS
-        && (STEADY..CROWDED).contains(&envelope)
+        && (STEADY..by_chance).contains(&envelope)
     {
         // Noise can look this steady by chance. One source more would also disturb the others.
         let separated = f.blind(Request::Separated { k: paths.k, paths: Some(paths.id) })?;

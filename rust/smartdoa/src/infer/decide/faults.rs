@@ -43,7 +43,10 @@ pub fn in_components(q: &Question, f: &Findings) -> Step<()> {
             if j == 1 {
                 lags(q, f)?;
             }
-            if f.read(Check::Copy(j, Function::Derivative))?.value > EXPLAINED {
+            // The derivative of some tones holds the others.
+            if f.read(Check::Copy(j, Function::Derivative))?.value > EXPLAINED
+                && !has_direction(q, f, j)?
+            {
                 mend(
                     Remedy::Discard(j),
                     Cause::Delay { sensor: spike.row, samples: 0, mended: false },
@@ -119,14 +122,13 @@ fn artefact(q: &Question, f: &Findings, j: usize) -> Step<()> {
 /// Real waveforms such as BPSK are their own conjugates, and slow ones match anything by chance. An
 /// artefact's signature is the same function of theirs, or points nowhere if the receivers differ.
 fn is_source(q: &Question, f: &Findings, j: usize, function: Function) -> Step<bool> {
+    Ok(f.read(Check::Mirror(j, function))?.value <= EXPLAINED.sqrt() && has_direction(q, f, j)?)
+}
+
+/// Whether component `j` points somewhere, with sensors enough to tell.
+fn has_direction(q: &Question, f: &Findings, j: usize) -> Step<bool> {
     let k = j + 1;
-    if k > q.room
-        || k as f64 + 2.0 > f.size.n
-        || f.read(Check::Mirror(j, function))?.value > EXPLAINED.sqrt()
-    {
-        return Ok(false);
-    }
-    Ok(points_well(best(q, f, k, k, None)?))
+    Ok(k <= q.room && k as f64 + 2.0 <= f.size.n && points_well(best(q, f, k, k, None)?))
 }
 
 fn lags(q: &Question, f: &Findings) -> Step<()> {

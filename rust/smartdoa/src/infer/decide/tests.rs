@@ -20,6 +20,11 @@ const QUESTION: Question = Question {
     hurried: false,
 };
 
+/// The second component's waveform and signature are both the conjugates of the first's.
+const IMAGE: [(Check, f64); 2] =
+    [(Check::Copy(1, Function::Conjugate), 0.95), (Check::Mirror(1, Function::Conjugate), 0.95)];
+const DISCARD_IMAGE: Task = Task::Mend(Remedy::Discard(1), Some(Cause::Image));
+
 /// A frame with unit noise, as it would answer each task.
 #[derive(Clone, Default)]
 struct World {
@@ -203,21 +208,31 @@ fn each_doubt_about_the_fit_comes_alone() {
 
 #[test]
 fn a_copy_of_a_waveform_is_an_artefact_only_if_it_is_faint() {
-    let readings = vec![(Check::Copy(1, Function::Conjugate), 0.95)];
-    let faint = World { readings: readings.clone(), ..World::with(&[9000.0, 40.0]) };
-    assert_eq!(
-        faint.run(QUESTION).0.unwrap_err(),
-        Task::Mend(Remedy::Discard(1), Some(Cause::Image))
-    );
-    assert_eq!(World { readings, ..World::with(&[9000.0, 4000.0]) }.causes(QUESTION), []);
+    let faint = World { readings: IMAGE.into(), ..World::with(&[9000.0, 40.0]) };
+    assert_eq!(faint.run(QUESTION).0.unwrap_err(), DISCARD_IMAGE);
+    let strong = World { readings: IMAGE.into(), ..World::with(&[9000.0, 4000.0]) };
+    assert_eq!(strong.causes(QUESTION), []);
+}
+
+#[test]
+fn a_copy_without_the_mirrored_signature_is_a_source_if_it_points_somewhere() {
+    let pointing = World { readings: IMAGE[..1].into(), ..World::with(&[9000.0, 40.0]) };
+    assert_eq!(pointing.causes(QUESTION), []);
+    assert_eq!(World { sources: 1, ..pointing }.run(QUESTION).0.unwrap_err(), DISCARD_IMAGE);
 }
 
 #[test]
 fn out_of_time_nothing_is_searched_or_mended() {
-    let readings = vec![(Check::Copy(1, Function::Conjugate), 0.95)];
-    let world = World { readings, modulus_cost: 3.0, ..World::with(&[9000.0, 40.0]) };
+    let world = World { readings: IMAGE.into(), modulus_cost: 3.0, ..World::with(&[9000.0, 40.0]) };
     let (verdict, fits) = world.run(Question { hurried: true, ..QUESTION });
-    assert!(verdict.is_ok() && fits.len() == 2, "{fits:?}");
+    assert!(verdict.is_ok());
+    // The separation tells an array's errors from moduli that vary, and so the error bars need it.
+    let needed = [
+        Request::Paths { k: 2, waveforms: 2, from: None, search: false },
+        Request::Constant { k: 2, from: Some(0), search: false },
+        Request::Separated { k: 2, paths: Some(0) },
+    ];
+    assert_eq!(fits, needed);
 }
 
 fn gaussian(random: &mut fastrand::Rng) -> C64 {
