@@ -6,6 +6,8 @@ RUST := Cargo.toml Cargo.lock $(shell find rust -path '*/src/*.rs' -o -name Carg
 # The peers get one thread and their best kernels. The NumPy reference lives with the tests.
 BENCH := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python
 export PYO3_PYTHON := $(BIN)/python
+# Compiling every module of every package would treble the time that pip takes.
+export PIP_COMPILE := 0
 # With the same members in every command, faer and the core have one set of features, and so are
 # compiled once.
 MEMBERS := --release --locked --workspace --exclude smartdoa-fuzz
@@ -34,7 +36,7 @@ lint: $(CORE) .venv/tools
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	cargo fmt --all --check
-	cargo clippy --locked --workspace --all-targets -- -D warnings
+	cargo clippy --release --locked --workspace --all-targets -- -D warnings
 
 bench: $(CORE) .venv/tools
 	$(BIN)/pip install --quiet pyroomacoustics

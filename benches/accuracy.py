@@ -153,6 +153,25 @@ def counts() -> Iterator[Check]:
     )
     yield Check("count: 6 on 5, L 50, 35 dB", partial(trial, FIRST(50, 35), 7), 50, 0.9)
 
+    def spread_out(k: int, n: int, rng: Rng) -> Scene:
+        """Evenly enough that the weaker eigenvalues look like noise."""
+        return draw(rng, np.degrees(np.arcsin(spread_angles(rng, k, 1.4 / k, 0.9))), n, 100, 30, 1)
+
+    for k, n in [(5, 4), (6, 5), (8, 8)]:
+        make = partial(spread_out, k, n)
+        yield Check(f"count: {k} on {n} spread out, L 100", partial(trial, make, None), 100, 0.9)
+
+    def searched(make: Maker, rng: Rng) -> bool:
+        return make(rng).estimate(n_sources=None).info["search"]["status"] != "skipped"
+
+    # A search for a crowd takes a thousand times as long as these frames should.
+    for name, make in {
+        "2 on 8, L 48, 6 dB": fixed([-20, 25], 8, 48, 6),
+        "2 on 12, L 64, 6 dB": fixed([-20, 25], 12, 64, 6),
+        "4 on 5, L 32, 25 dB": fixed([-45, -15, 15, 45], 5, 32, 25),
+    }.items():
+        yield Check(f"searched though plain: {name}", partial(searched, make), 500, high=0.05)
+
 
 def coverage() -> Iterator[Check]:
     def trial(make: Maker, rng: Rng) -> float:

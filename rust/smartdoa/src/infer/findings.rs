@@ -38,8 +38,8 @@ pub enum Check {
     StrayMean(Id),
     /// The power, over the strongest, of the one source of a fit that is a constant; or 1.
     ConstantSource(Id),
-    /// How much steadier than Gaussian noise the components from `j` on are, as a normal score.
-    Kurtosis(usize),
+    /// How much steadier than Gaussian noise the components are together, as a normal score.
+    Kurtosis,
     /// The greatest variance of power left when this many components are separated.
     Separability(usize),
 }
@@ -67,7 +67,8 @@ pub struct Reading {
     /// For `Lags`, that sensor's lag. For `Silence`, its whole power over the median.
     /// For `Outlier`, its misfit over its signal. For
     /// `ConstantSource`, the share of that source that is the same on every channel. For
-    /// `Separability`, 1 if every waveform is steadier than chance would leave it.
+    /// `Separability`, 1 if every waveform is steadier than chance would leave it. For `Kurtosis`,
+    /// how far the fourth moment is under that of noise.
     pub detail: f64,
 }
 

@@ -18,7 +18,7 @@ pub const MARGINAL_ERROR_RATE: f64 = 0.02;
 pub const MODULUS_RATE: f64 = 1e-3;
 /// A fit in the right basin is searched for nothing.
 pub const SEARCH_RATE: f64 = 0.025;
-/// A crowd of like sources is looked for in plain noise.
+/// Like sources are looked for in a few snapshots of plain noise.
 pub const CROWD_RATE: f64 = 0.15;
 /// White noise is taken for filtered, or a waveform for a copy of another.
 pub const STRUCTURE_RATE: f64 = 1e-4;
@@ -49,10 +49,11 @@ pub const CROWDED: f64 = 0.8;
 /// Separating `m` dimensions of noise in `L` snapshots leaves the least steady waveform over
 /// `a exp(−b √(m/L))` in about 99% of frames. (Counts.)
 pub const NOISE_ENVELOPE: (f64, f64) = (0.9, 2.5);
-/// A crowd that hides among the weaker components holds at least this share, and its fit leaves
-/// under this share of their noise. As many constant moduli as sensors leave 0.2 to 0.5 of noise
-/// itself. (Counts, recordings.)
+/// A crowd's fit leaves under this share of what seemed to be noise. As many constant moduli as
+/// sensors leave 0.2 to 0.5 of noise itself. (Counts, recordings.)
 pub const CROWD_SHARE: f64 = 0.1;
+/// A short frame shows at least this share of the fall in fourth moment that a crowd gives. (Counts.)
+pub const CROWD_MOMENT: f64 = 0.9;
 /// Separating a crowd into as many waveforms as sensors leaves under this many times the noise of
 /// arbitrary signals. Moduli that vary leave more. (Counts.)
 pub const CROWD_RESIDUE: f64 = 30.0;

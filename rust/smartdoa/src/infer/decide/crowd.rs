@@ -5,10 +5,13 @@ use super::{Choice, Question, waveforms};
 use crate::Model;
 use crate::infer::evidence::{Blind, Constant, Id, Paths, Request};
 use crate::infer::findings::{Check, Findings, Step};
-use crate::infer::statistics::{Size, bar, variance};
+use crate::infer::statistics::{Size, variance};
 use crate::infer::thresholds::*;
 use crate::model::EXACT;
 use crate::solve::plan::SUBSET;
+
+/// How many sources past the first that arbitrary signals cannot fit are tried before one is believed.
+const LOOK_AHEAD: usize = 2;
 
 /// The most sources that the data could identify, with an equation to spare.
 fn limit(q: &Question, f: &Findings) -> usize {
@@ -28,7 +31,11 @@ pub fn count<'a>(
     let first = (1..=n).find(|&k| f.size.arbitrary_freedom(k) <= 0.0).unwrap_or(n);
     let is_open =
         q.count.is_none_or(|k| k < first) && q.most + 1 >= first && q.model != Model::Arbitrary;
-    if !is_open || first > limit(q, f) || paths.cost <= f.rounding() || !may_be_crowded(f, paths)? {
+    if !is_open
+        || first > limit(q, f)
+        || paths.cost <= f.rounding()
+        || !may_be_crowded(q, f, paths)?
+    {
         return Ok(());
     }
     let arbitrary_noise = variance(
@@ -63,7 +70,7 @@ pub fn count<'a>(
         {
             *chosen = Some(last);
         }
-        let patience = chosen.map_or(first + 2, |fit: &Constant| fit.k + 1);
+        let patience = chosen.map_or(first + LOOK_AHEAD, |fit: &Constant| fit.k + 1);
         if last.k >= limit(q, f).min(patience).min(q.most + 1) || last.cost <= EXACT * last.energy {
             return Ok(());
         }
@@ -75,43 +82,42 @@ pub fn count<'a>(
 }
 
 /// Whether no dimension of the array holds noise alone.
-fn may_be_crowded(f: &Findings, paths: &Paths) -> Step<bool> {
+fn may_be_crowded(q: &Question, f: &Findings, paths: &Paths) -> Step<bool> {
     let n = f.size.n as usize;
     let is_full = paths.k + 1 == n;
-    if f.samples < 4 * n + 8 || !(is_full || paths.outside > CROWD_SHARE * f.energy) {
+    if f.samples < 4 * n + 8 || !(is_full || paths.outside > MINOR_SHARE * f.energy) {
         return Ok(false);
     }
-    // Separating every component is the test. The rotations make noise look steadier, and the
+    // The search for a crowd costs as much as a thousand plain frames, so two tests stand guard.
+    let (fall, in_crowd, in_noise) = fall_in_fourth_moment(f, paths)?;
+    let is_past_noise = fall > in_noise + 1.0;
+    if paths.k >= f.rank && (fall < in_crowd || !(is_full || is_past_noise)) {
+        return Ok(false);
+    }
+    // The second separates every component. The rotations make noise look steadier, and the
     // more so the more dimensions of it there are. Sources may be like noise too, but a short
     // frame's crowd is hardly steadier than that allows for.
-    let steady = if f.samples < 2 * MANY_SNAPSHOTS { paths.k } else { 0 };
+    let is_short = f.samples < 2 * MANY_SNAPSHOTS;
+    let steady = if is_short { paths.k } else { 0 };
     let freedom = (n - steady - 1) as f64 / f.samples.min(SUBSET) as f64;
     let by_chance = (NOISE_ENVELOPE.0 * (-NOISE_ENVELOPE.1 * freedom.sqrt()).exp()).min(CROWDED);
-    let is_suspect = 2 * paths.k >= n
-        || is_full
-        || (paths.k > 0 && f.gap(paths.waveforms.min(n - 2)) > NOISE_RATIO);
-    if !is_suspect {
-        // A cheaper test stands guard. Most frames are empty, so one that looks so must pass it
-        // clearly, or be too short to and then separate cleanly.
-        let kurtosis = f.read(Check::Kurtosis(paths.waveforms))?.value;
-        if kurtosis <= bar(CROWD_RATE) {
-            return Ok(false);
-        } else if paths.k == 0 && kurtosis <= bar(MODULUS_RATE) {
-            return Ok(f.samples < 2 * MANY_SNAPSHOTS
-                && f.read(Check::Separability(n))?.value < 0.5 * by_chance);
-        }
-    }
     let envelope = f.read(Check::Separability(n))?.value;
-    if is_full
-        && paths.k <= f.rank
-        && f.samples >= 2 * MANY_SNAPSHOTS
-        && (STEADY..by_chance).contains(&envelope)
-    {
-        // Noise can look this steady by chance. One source more would also disturb the others.
-        let separated = f.blind(Request::Separated { k: paths.k, paths: Some(paths.id) })?;
-        return Ok(waveforms::blind_modulus_score(f, separated, paths.k) > bar(MODULUS_RATE));
+    let past_chance = if is_short { 0.5 * STEADY } else { STEADY };
+    if is_full && paths.k <= f.rank && (past_chance..by_chance).contains(&envelope) {
+        // One dimension of noise can look this steady. A source there would disturb the others.
+        return Ok(is_past_noise || waveforms::are_disturbed(q, f, paths)?);
     }
     Ok(envelope < by_chance)
+}
+
+/// How far the fourth moment of the whitened snapshots is under that of noise; the least that a
+/// crowd gives; and the most that `paths` in noise give. Each constant modulus lowers the moment by
+/// the square of its share of one dimension, so `K` that fill `N` dimensions lower it by `N²/K` or more.
+fn fall_in_fourth_moment(f: &Findings, paths: &Paths) -> Step<(f64, f64, f64)> {
+    let (n, r) = (f.size.n, paths.waveforms.min(f.rank));
+    let in_crowd = CROWD_MOMENT * n * n / (n + LOOK_AHEAD as f64);
+    let in_noise = (0..r).map(|j| f.signal_share(j, r).powi(2)).sum();
+    Ok((f.read(Check::Kurtosis)?.detail, in_crowd, in_noise))
 }
 
 /// The searched fit of `k` sources. Blind separation finds the basin of as many as the sensors.

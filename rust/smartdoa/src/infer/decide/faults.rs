@@ -184,7 +184,7 @@ pub fn in_fit(q: &Question, f: &Findings, count: &Count) -> Step<()> {
     let is_poor = count.misfit() > MINOR_SHARE || count.unexplained > 0.0 || tail > MINOR_SHARE;
     let all_incoherent = f.rank == 0
         && f.samples >= MANY_SNAPSHOTS
-        && f.read(Check::Kurtosis(0))?.value > bar(MODULUS_RATE);
+        && f.read(Check::Kurtosis)?.value > bar(MODULUS_RATE);
     if (is_poor && (paths.k <= 1 || count.misfit() > POOR_ERROR))
         || all_incoherent
         || (n == 2.0 && paths.cost > f.rounding())

@@ -145,6 +145,16 @@ fn free_signatures<'a>(
     }
 }
 
+/// Whether the paths' waveforms leave more than noise when they are given constant moduli.
+pub fn are_disturbed(q: &Question, f: &Findings, paths: &Paths) -> Step<bool> {
+    let may_be_ideal = !paths.uncertainty.shows_error() && !q.is_long;
+    if may_be_ideal && modulus_score(f, paths, subset(q, f, paths)?) <= bar(MODULUS_RATE) {
+        return Ok(false);
+    }
+    let free = free_signatures(q, f, paths, false)?;
+    Ok(free.is_none_or(|fit| blind_modulus_score(f, fit, paths.k) > bar(MODULUS_RATE)))
+}
+
 /// The blind separation, if each path has a waveform and there are snapshots enough.
 fn separated<'a>(f: &'a Findings, paths: &Paths) -> Step<Option<&'a Blind>> {
     let possible =
@@ -216,7 +226,7 @@ fn is_astray(f: &Findings, paths: &Paths, ideal: &Constant) -> bool {
 }
 
 /// [`modulus_score`] with free signatures, which the array's errors cannot raise.
-pub fn blind_modulus_score(f: &Findings, fit: &Blind, k: usize) -> f64 {
+fn blind_modulus_score(f: &Findings, fit: &Blind, k: usize) -> f64 {
     gain_score(
         (fit.cost, fit.size.blind_freedom(k)),
         (fit.rank_cost.max(f.rounding()), fit.size.rank_freedom(k)),

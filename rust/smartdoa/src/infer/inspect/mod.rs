@@ -98,7 +98,7 @@ impl Inspector {
             Check::FlatMean => signatures::flat_mean(subject),
             Check::StrayMean(_) => self.means(subject, directions)[0],
             Check::ConstantSource(_) => self.means(subject, directions)[1],
-            Check::Kurtosis(j) => plain(self.kurtosis(subject, j)),
+            Check::Kurtosis => self.kurtosis(subject),
             // A separation is a model's work, and the engine has it done.
             Check::Separability(_) => Reading::default(),
         };

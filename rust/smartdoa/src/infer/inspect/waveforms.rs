@@ -2,7 +2,7 @@
 
 use super::{Inspector, PARENTS, Subject};
 use crate::C64;
-use crate::infer::findings::Function;
+use crate::infer::findings::{Function, Reading};
 use crate::infer::statistics::{bar, ratio_score};
 use crate::infer::thresholds::STRUCTURE_RATE;
 use crate::lanes::{Cx, Lanes, Packed, WIDTH, kernel};
@@ -98,11 +98,12 @@ impl Inspector {
 
     /// Mardia's test. For `m` whitened Gaussian waveforms `‖z‖⁴` has the mean `m (m + 1)`, and its
     /// average over `n` snapshots has the variance `4m (m + 1) / n`.
-    pub(super) fn kurtosis(&mut self, subject: Subject, j: usize) -> f64 {
-        self.load(subject, j..subject.findings.values.len(), SUBSET);
+    pub(super) fn kurtosis(&mut self, subject: Subject) -> Reading {
+        self.load(subject, 0..subject.findings.values.len(), SUBSET);
         let (m, n) = (self.waveforms.rows as f64, self.waveforms.count as f64);
-        let expected = m * (m + 1.0) * n / (n + 1.0);
-        (expected - m * m * self.fourth_moment()) / (4.0 * m * (m + 1.0) / n).sqrt()
+        let (of_noise, moment) = (m * (m + 1.0), m * m * self.fourth_moment());
+        let value = (of_noise * n / (n + 1.0) - moment) / (4.0 * of_noise / n).sqrt();
+        Reading { value, detail: of_noise - moment, ..Reading::default() }
     }
 }
 
