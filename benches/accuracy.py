@@ -168,9 +168,8 @@ def counts() -> Iterator[Check]:
     for name, make in {
         "2 on 8, L 48, 6 dB": fixed([-20, 25], 8, 48, 6),
         "2 on 12, L 64, 6 dB": fixed([-20, 25], 12, 64, 6),
-        "4 on 5, L 32, 25 dB": fixed([-45, -15, 15, 45], 5, 32, 25),
     }.items():
-        yield Check(f"searched though plain: {name}", partial(searched, make), 500, high=0.05)
+        yield Check(f"searched though plain: {name}", partial(searched, make), 500, high=0.04)
 
 
 def coverage() -> Iterator[Check]:

@@ -164,8 +164,8 @@ fn add_paths<'a>(q: &Question, f: &'a Findings, best_so_far: &mut &'a Paths) -> 
         }
         let is_poor = chosen.uncertainty.shown_error() > 0.5 * POOR_ERROR;
         let may_hide = k <= MOST_TRIED && may_hide_more(f, chosen);
-        let may_be_own =
-            f.rank <= chosen.k && (may_hide || (k <= chosen.k + LOOK_AHEAD && has_peak(f, chosen)));
+        let shows_peak = k <= chosen.k + LOOK_AHEAD && has_peak(f, chosen);
+        let may_be_own = f.rank <= chosen.k && (may_hide || shows_peak);
         let may_be_echo = !is_smeared
             && chosen.uncertainty.shown_error() > q.floor().powi(2)
             && k <= chosen.k + if is_poor { LOOK_AHEAD } else { 1 }
@@ -189,7 +189,12 @@ fn add_paths<'a>(q: &Question, f: &'a Findings, best_so_far: &mut &'a Paths) -> 
         }
         if may_be_own {
             let waveforms = (chosen.waveforms + k - chosen.k).min(f.values.len());
-            last_own = best(q, f, k, waveforms, Some(last_own.id))?;
+            let from = Some(last_own.id);
+            last_own = f.paths(Request::Paths { k, waveforms, from, search: false })?;
+            // Noise would be searched at every count, so a first try must gain what chance usually does.
+            if shows_peak || own_gain(f, chosen, last_own) > bar(1.0 / places(f, k - chosen.k)) {
+                last_own = best(q, f, k, waveforms, from)?;
+            }
             if has_own_waveforms(f, chosen, last_own) {
                 (*best_so_far, last_echo) = (last_own, last_own);
             }
@@ -235,13 +240,18 @@ fn outside_freedom(f: &Findings, waveforms: usize, k: usize) -> f64 {
     2.0 * (f.size.n - k as f64) * (f.size.l - waveforms.min(f.rank) as f64).max(0.0)
 }
 
-/// Whether `more` explains more than noise would, in whichever beams it found its sources.
-fn has_own_waveforms(f: &Findings, fewer: &Paths, more: &Paths) -> bool {
+/// What `more` gains by its further waveforms, as a normal score.
+fn own_gain(f: &Findings, fewer: &Paths, more: &Paths) -> f64 {
     let cost = |fit: &Paths| match fewer.uncertainty.shows_error() && more.uncertainty.shows_error()
     {
         true => (fit.outside.max(f.rounding()), outside_freedom(f, fit.waveforms, fit.k)),
         false => (fit.cost.max(f.rounding()), f.size.arbitrary_freedom(fit.k)),
     };
+    gain_score(cost(fewer), cost(more))
+}
+
+/// Whether `more` explains more than noise would, in whichever beams it found its sources.
+fn has_own_waveforms(f: &Findings, fewer: &Paths, more: &Paths) -> bool {
     let places = places(f, more.k - fewer.k);
     // Paths that share the waveforms of the rest need the checks that echoes do.
     let is_checked = more.k as f64 + 2.0 <= f.size.n || more.k <= f.rank || more.k == 1;
@@ -249,7 +259,7 @@ fn has_own_waveforms(f: &Findings, fewer: &Paths, more: &Paths) -> bool {
         && f.size.l > more.k as f64
         && more.waveforms > f.rank
         && fewer.uncertainty.shows_error();
-    gain_score(cost(fewer), cost(more)) > bar(COMPONENT_RATE / places)
+    own_gain(f, fewer, more) > bar(COMPONENT_RATE / places)
         && (more.k == 1 || more.resolution > RESOLVED)
         && is_checked
         && (!is_echo
