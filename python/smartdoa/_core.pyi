@@ -5,6 +5,8 @@ from numpy.typing import NDArray
 
 _Real = NDArray[np.float64]
 _Complex = NDArray[np.complex128]
+_Single = NDArray[np.complex64]
+_Gains = NDArray[np.float32]
 _Samples = tuple[NDArray[Any], bool]
 _Bearings = tuple[list[float], list[float] | None]
 _Doubts = tuple[list[tuple[int, str]], list[tuple[float, float]]] | None
@@ -87,6 +89,15 @@ class Estimator:
         NDArray[np.int64],
     ]: ...
 
+@final
+class Fourier:
+    def __init__(self, length: int, is_inverse: bool) -> None: ...
+    def transform(self, samples: _Single, window: _Gains, out: _Single) -> None: ...
+    def cut_out(
+        self, bins: _Single, channel: tuple[int, _Gains, int, int], out: _Single
+    ) -> None: ...
+
+def covariances(bins: _Single, first: int, size: int, out: _Complex) -> None: ...
 def admm(
     samples: _Samples,
     n_sources: int,

@@ -24,5 +24,5 @@ def snapshot_count(name: str, value: int) -> int:
 
 def as_blocks(samples: NDArray[Any], block: int, hop: int) -> NDArray[Any]:
     """A blocks × sensors × snapshots view of sensors × snapshots. A short last part is left out."""
-    windows = sliding_window_view(samples, block, axis=1, writeable=hop >= block)
+    windows = sliding_window_view(samples, block, axis=1)
     return windows[:, ::hop].swapaxes(0, 1)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import live
 import smartdoa as sd
-from smartdoa.stream._occupancy import _correlation, _covariances, _threshold
+from smartdoa.stream._occupancy import Cells, _correlation, _threshold
 from smartdoa.stream._spectrum import Band, Spectrum
 from test_cli import refusal, rows, run
 
@@ -75,7 +75,8 @@ def test_noise_alone_seldom_gives_a_bearing(kind):
 @pytest.mark.parametrize(("n_sensors", "n_values"), [(2, 16), (5, 16), (5, 64), (12, 36)])
 def test_the_threshold_has_its_stated_false_alarm_rate(n_sensors, n_values):
     cells = hiss(20000, n_sensors * n_values).reshape(-1, n_sensors, n_values)
-    passed = _correlation(_covariances(cells), 0.0)[0] > _threshold(n_sensors, n_values, 0.01)
+    covariances = (cells @ cells.conj().swapaxes(1, 2)).astype(complex)
+    passed = _correlation(covariances, 0.0)[0] > _threshold(n_sensors, n_values, 0.01)
     assert passed.mean() == pytest.approx(0.01, rel=0.25)
 
 
@@ -89,6 +90,34 @@ def test_a_channel_passes_a_tone_unchanged(low, width, slope, place):
     turn = np.vdot(channel.samples[0, :-1], channel.samples[0, 1:])
     expected = np.exp(2j * np.pi * (frequency - channel.offset) / channel.rate)
     assert abs(np.angle(turn / expected)) < 0.01
+
+
+@pytest.mark.parametrize(("n_sensors", "length"), [(2, 4096), (5, 50_001), (11, 33_000)])
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+def test_the_transform_and_its_cells_match_numpy(n_sensors, length, dtype):
+    Y = np.random.default_rng(length).standard_normal((length, 2 * n_sensors)).view(complex).T
+    spectrum = Spectrum.of(Y.astype(dtype), 2.4e6)
+    n_stretches, _, n = spectrum.bins.shape
+    rising = np.sin(np.pi * np.arange(1, spectrum.fade + 1) / (2 * spectrum.fade + 1)) ** 2
+    window = np.r_[rising, np.ones(n - 2 * spectrum.fade), rising[::-1]]
+    stretches = Y[:, : n_stretches * n].reshape(n_sensors, n_stretches, n)
+    expected = np.fft.fft(stretches * window, norm="forward").swapaxes(0, 1) / spectrum.unit
+    np.testing.assert_allclose(spectrum.bins, expected, atol=1e-6 * abs(expected).max())
+    cells = Cells.of(spectrum)
+    for cell in 0, len(cells) // 2 - 1, len(cells) // 2, len(cells) - 1:
+        bins = expected[..., cells.first_bin(cell) + np.arange(cells.size)]
+        covariance = np.einsum("sik,sjk->ij", bins, bins.conj())
+        np.testing.assert_allclose(
+            cells.covariances[cell], covariance, atol=1e-6 * abs(covariance).max()
+        )
+
+
+@pytest.mark.parametrize("scale", [1e-120, 1e-15, 1e25, 1e120])
+def test_doubles_of_any_size_give_the_same_bands(scale):
+    Y = np.asarray(sd.steering([25], 5) * voice(100e3, 0) + 0.1 * hiss(), complex)
+    (plain,), (scaled,) = found(Y), found(scale * Y)
+    assert scaled.angles == pytest.approx(plain.angles, abs=1e-4)
+    assert np.divide(scaled.amplitudes, scale) == pytest.approx(plain.amplitudes, rel=1e-5)
 
 
 def test_a_channels_noise_is_white():

@@ -68,7 +68,7 @@ class Analysis:
             self._add(report, result, Channel(Y, report.rate or 1.0, 0.0), 0.0)
         last = frames[-1][:, :_SPECTRUM_SNAPSHOTS]
         if self.with_levels and last.shape[1] >= 16 and np.isfinite(last).all():
-            reports[-1].levels = Spectrum.of(last.copy(), 1.0).levels(_SPECTRUM_POINTS)
+            reports[-1].levels = Spectrum.of(last, 1.0).levels(_SPECTRUM_POINTS)
 
     def _by_band(self, report: Report, Y: NDArray[Any], wanted: Bands) -> None:
         assert report.rate is not None

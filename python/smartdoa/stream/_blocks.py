@@ -30,7 +30,7 @@ class Piece(NamedTuple):
 
 
 class Blocks(NamedTuple):
-    """Blocks × sensors × snapshots at one carrier. Unless they overlap, they may be overwritten."""
+    """Blocks × sensors × snapshots at one carrier."""
 
     frames: NDArray[Any]
     starts: range

@@ -18,6 +18,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from smartdoa import _core
 from smartdoa._extras import require
 
 from ._spectrum import Spectrum
@@ -40,7 +41,6 @@ _ROUNDING, _DYNAMIC_RANGE = 1e-5, 1e-8
 # Noise from louder cells: the share from the next one, a margin on the window's leakage from the
 # others, and how many roll-offs away that falls below the dynamic range. benches/live.py set them.
 _SPILL_NEXT_DOOR, _SPILL_MARGIN, _SPILL_REACH = 0.5, 30.0, 20
-_CACHED_VALUES = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -62,16 +62,8 @@ class Cells:
         )
         size = max(round(length / wanted), math.ceil(fewest_values(n_sensors) / n_stretches))
         half = length // 2 // size
-        step = max(1, _CACHED_VALUES // (n_stretches * n_sensors * size))
-        parts = []
-        for first in length - half * size, 0:  # the FFT has the negative frequencies last
-            bins = spectrum.bins[..., first : first + half * size]
-            # Each cell's bins move as one item, which is twice as fast as moving them singly.
-            cells = bins.view(f"V{size * bins.itemsize}").transpose(1, 2, 0)
-            for at in range(0, half, step):
-                some = cells[:, at : at + step].copy().view(bins.dtype)
-                parts.append(_covariances(some.swapaxes(0, 1)))
-        covariances = np.concatenate(parts)
+        covariances = np.empty((2 * half, n_sensors, n_sensors), complex)
+        _core.covariances(spectrum.bins, -half * size, size, covariances)
         n_values = n_stretches * size * _independence(spectrum)
         return cls(covariances, size, n_values, length / (2 * spectrum.fade))
 
@@ -141,21 +133,9 @@ def is_occupied(samples: NDArray[Any]) -> bool:
     n_sensors, n_snapshots = samples.shape
     if n_snapshots < fewest_values(n_sensors):
         return True
-    statistic = _correlation(_covariances(samples[np.newaxis]), 0.0)[0][0]
+    covariance = np.asarray(samples @ samples.conj().T, complex)
+    statistic = _correlation(covariance[np.newaxis], 0.0)[0][0]
     return bool(statistic > _threshold(n_sensors, n_snapshots, _FALSE_ALARM))
-
-
-def _covariances(cells: NDArray[Any]) -> NDArray[np.complex128]:
-    """Cells × sensors × sensors, from cells × sensors × values."""
-    n_cells, n_sensors, _ = cells.shape
-    if n_sensors > 8 or not hasattr(np, "vecdot"):  # NumPy 1 has none
-        return np.asarray(cells @ cells.conj().swapaxes(1, 2), complex)
-    # For a few sensors, dot products over half the matrix take half the time.
-    covariances = np.empty((n_cells, n_sensors, n_sensors), complex)
-    for i in range(n_sensors):
-        covariances[:, i:, i] = column = np.vecdot(cells[:, i : i + 1], cells[:, i:])
-        covariances[:, i, i:] = column.conj()
-    return covariances
 
 
 def _correlation(

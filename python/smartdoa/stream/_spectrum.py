@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from smartdoa import _core
 from smartdoa._extras import require
 
 _STRETCHES = 1 << 14, 1 << 15, 1 << 16
@@ -51,21 +52,23 @@ class Spectrum:
     rate: float
     fade: int
     """The samples that were faded at each end of a stretch."""
+    unit: float
+    """What the samples were divided by."""
 
     @classmethod
     def of(cls, Y: NDArray[Any], rate: float, longest: int | None = None) -> "Spectrum":
-        """The transform takes the place of `Y`, unless that is read-only."""
         n_sensors, n_snapshots = Y.shape
         n_stretches, length = stretches(n_snapshots, longest or stretch_for(rate))
         fade = length // (32 if length > 8192 else 12)
-        parts = Y[:, : n_stretches * length].reshape(n_sensors, n_stretches, length)
-        if not (parts.flags.writeable and parts.strides[2] == parts.itemsize):
+        unit = 1.0
+        if Y.dtype != np.complex64:
+            Y, unit = _in_single_precision(Y)
+        parts = Y[:, : n_stretches * length].reshape(n_sensors, n_stretches, length).swapaxes(0, 1)
+        if not (parts.flags.aligned and parts.strides[2] == parts.itemsize):
             parts = parts.copy()
-        faded = parts.swapaxes(0, 1)
-        rising = _fade(fade, Y.real.dtype)
-        faded[..., :fade] *= rising
-        faded[..., length - fade :] *= rising[::-1]
-        return cls(fft().fft(faded, norm="forward", overwrite_x=True), rate, fade)
+        bins = np.empty(parts.shape, np.complex64)
+        _fourier(length, False).transform(parts, _window(length, fade), bins)
+        return cls(bins, rate, fade, unit)
 
     @property
     def length(self) -> int:
@@ -96,25 +99,25 @@ class Spectrum:
         slope = band.slope
         length = fft().next_fast_len(band.high - band.low + slope, real=True)
         if length >= self.length:
-            return Channel(self.waveforms(self.bins.copy(), 0), self.rate, 0.0)
+            return Channel(self._cut_out(0, self.length, 0, 0), self.rate, 0.0)
         first = (band.low + band.high - length - slope) // 2
-        bins = self.between(first, first + length + slope)
-        # The two slopes alias onto each other, and their squares sum to 1: noise stays white.
-        rising = _slope(slope, bins.real.dtype)
-        seam = bins[..., :slope] * rising + bins[..., length:] * rising[::-1]
         # Centred on 0 Hz, a carrier would look like a receiver's DC offset, and a pair of carriers
         # like a signal and its IQ image. So the band sits an eighth of the rate higher.
         zero = (length + slope) // 2 - length // 8
-        folded = np.concatenate([bins[..., zero:length], seam, bins[..., slope:zero]], axis=2)
-        samples = self.waveforms(folded, -(-length // slope))
+        samples = self._cut_out(first, length, slope, zero)
         return Channel(samples, length * self.resolution, (first + zero) * self.resolution)
 
-    def waveforms(self, bins: NDArray[Any], ringing: int) -> NDArray[Any]:
-        """The inverse transform of `bins`, which it overwrites, less the unsteady ends."""
-        length = bins.shape[2]
+    def _cut_out(self, first: int, length: int, slope: int, zero: int) -> NDArray[Any]:
+        """The inverse transform of `length` bins and one more slope, less the unsteady ends.
+
+        The two slopes alias onto each other, and their squares sum to 1, so noise stays white.
+        """
+        n_stretches, n_sensors, _ = self.bins.shape
+        ringing = -(-length // slope) if slope else 0
         cut = -(-self.fade * length // self.length) + ringing
-        samples = fft().ifft(bins, norm="forward", overwrite_x=True)[..., cut : length - cut]
-        return np.ascontiguousarray(samples.swapaxes(0, 1)).reshape(bins.shape[1], -1)
+        samples = np.empty((n_sensors, n_stretches * (length - 2 * cut)), np.complex64)
+        _fourier(length, True).cut_out(self.bins, (first, _slope(slope), zero, cut), samples)
+        return samples if self.unit == 1 else samples.astype(complex) * self.unit
 
     def power(self, low: int, high: int) -> NDArray[Any]:
         """Of each of the bins `between`, summed over the stretches and sensors."""
@@ -130,12 +133,12 @@ class Spectrum:
         starts = edges.astype(int)
         mean = np.add.reduceat(power.astype(float), starts) / np.diff(starts, append=self.length)
         levels: list[float] = (10 * np.log10(mean * self.length / len(mean) + 1e-30)).tolist()
-        return [round(level, 1) for level in levels]
+        return [round(level + 20 * math.log10(self.unit), 1) for level in levels]
 
 
 @lru_cache(maxsize=1)
 def fft() -> Any:
-    """SciPy's FFT, which is several times faster than NumPy's in single precision."""
+    """SciPy's FFT, for the small transforms. NumPy's is several times slower in single precision."""
     return require("scipy.fft", "live")
 
 
@@ -154,14 +157,28 @@ def stretches(n_snapshots: int, longest: int) -> tuple[int, int]:
     return n_stretches, length
 
 
+def _in_single_precision(Y: NDArray[Any]) -> tuple[NDArray[np.complex64], float]:
+    """`Y` over a power of two that keeps its squares in range, and that power."""
+    greatest = max(np.abs(Y.real).max(), np.abs(Y.imag).max())
+    unit = math.ldexp(1, max(math.frexp(greatest)[1] - 1, -1022))
+    return (Y * (1 / unit)).astype(np.complex64), unit
+
+
+@lru_cache(maxsize=128)
+def _fourier(length: int, is_inverse: bool) -> _core.Fourier:
+    return _core.Fourier(length, is_inverse)
+
+
 @lru_cache(maxsize=4)
-def _fade(n_samples: int, dtype: np.dtype[Any]) -> NDArray[Any]:
-    """The rising half of Hann's window."""
-    return np.hanning(2 * n_samples + 2)[1 : n_samples + 1].astype(dtype)
+def _window(length: int, fade: int) -> NDArray[np.float32]:
+    """The halves of Hann's window with a flat top between, scaled so that a tone keeps its size."""
+    rising = np.hanning(2 * fade + 2)[1 : fade + 1]
+    window = np.concatenate([rising, np.ones(length - 2 * fade), rising[::-1]])
+    return np.asarray(window / length, np.float32)
 
 
 @lru_cache(maxsize=256)
-def _slope(n_bins: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+def _slope(n_bins: int) -> NDArray[np.float32]:
     """The rising half of the Kaiser–Bessel-derived window."""
     area = np.cumsum(np.kaiser(n_bins + 1, _KAISER_BETA))
-    return np.asarray(np.sqrt(area[:-1] / area[-1]), dtype)
+    return np.asarray(np.sqrt(area[:-1] / area[-1]), np.float32)

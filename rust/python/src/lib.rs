@@ -2,6 +2,7 @@
 #![forbid(unsafe_code)]
 
 mod array;
+mod bands;
 mod call;
 mod convert;
 mod estimator;
@@ -11,6 +12,8 @@ mod functions;
 mod _core {
     #[pymodule_export]
     use crate::array::Array;
+    #[pymodule_export]
+    use crate::bands::{Fourier, covariances};
     #[pymodule_export]
     use crate::estimator::Estimator;
     #[pymodule_export]
