@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -13,6 +13,7 @@ import smartdoa as sd
 from . import _ghosts
 from ._bands import find_bands, given_band
 from ._blocks import Blocks
+from ._buffers import Buffers
 from ._occupancy import fewest_values, is_occupied
 from ._rows import Report, Row, Voice
 from ._spectrum import LEAST_WIDTH, Band, Channel, Spectrum, stretch_for
@@ -41,6 +42,7 @@ class Analysis:
     with_levels: bool = False
     is_whole: bool = False
     """The block is all there is, so bad samples are an error, and the result is kept to plot."""
+    buffers: Buffers = field(default_factory=Buffers, compare=False)
 
     def __call__(self, blocks: Blocks) -> list[Report]:
         carrier = self.tuning.carrier(blocks.carrier)
@@ -78,7 +80,7 @@ class Analysis:
         if wanted != "auto":
             narrowest = min(width for _, width in wanted)
             longest = max(longest, math.ceil(4 * LEAST_WIDTH * report.rate / narrowest))
-        spectrum = Spectrum.of(Y, report.rate, longest)
+        spectrum = Spectrum.of(Y, report.rate, longest, self.buffers)
         if not spectrum.is_usable:
             if self.is_whole:
                 raise ValueError("Y holds NaN, infinity or too few live sensors")

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from smartdoa._windows import BATCH_SAMPLES, as_blocks
 
+from ._buffers import Buffers
+
 # Short blocks go in smaller batches than their size allows, so that rows show sooner.
 _BATCH_BLOCKS = 128
 # The most samples, over all sensors, in one block of a live source.
@@ -59,6 +61,7 @@ class Cutter:
         self._block, self._hop = block, hop or block
         self._across_gaps = across_gaps
         self._buffer: NDArray[Any] = np.empty((0, 0))
+        self._buffers = Buffers()
         self._n_held = 0
         self._next = 0  # where the next block starts, and the held samples with it
         self._covered = 0  # the end of the last block, or of its hop
@@ -106,10 +109,10 @@ class Cutter:
         else:
             dtype = np.result_type(held, samples) if self._n_held else samples.dtype
             if n_held > self._buffer.shape[1] or dtype != self._buffer.dtype:
-                # Room for the piece that ends the block, and of one size, so the heap can reuse it.
+                # Room for the piece that ends the block, and of one size, so that it can be reused.
                 spare = max(samples.shape[1], (self._block or 0) // 2)
                 room = self._block + spare if self._block else 2 * n_held
-                self._buffer = np.empty((len(samples), max(room, n_held)), dtype)
+                self._buffer = self._buffers.empty((len(samples), max(room, n_held)), dtype)
                 if self._n_held:
                     self._buffer[:, : self._n_held] = held
             place, step = (

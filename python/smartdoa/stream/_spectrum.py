@@ -17,6 +17,8 @@ from numpy.typing import NDArray
 from smartdoa import _core
 from smartdoa._extras import require
 
+from ._buffers import Buffers
+
 _STRETCHES = 1 << 14, 1 << 15, 1 << 16
 _BIN_HERTZ = 200.0
 # The fewest bins in a channel's flat part, and in each slope of its filter. A slope of s bins
@@ -56,7 +58,13 @@ class Spectrum:
     """What the samples were divided by."""
 
     @classmethod
-    def of(cls, Y: NDArray[Any], rate: float, longest: int | None = None) -> "Spectrum":
+    def of(
+        cls,
+        Y: NDArray[Any],
+        rate: float,
+        longest: int | None = None,
+        buffers: Buffers | None = None,
+    ) -> "Spectrum":
         n_sensors, n_snapshots = Y.shape
         n_stretches, length = stretches(n_snapshots, longest or stretch_for(rate))
         fade = length // (32 if length > 8192 else 12)
@@ -66,7 +74,7 @@ class Spectrum:
         parts = Y[:, : n_stretches * length].reshape(n_sensors, n_stretches, length).swapaxes(0, 1)
         if not (parts.flags.aligned and parts.strides[2] == parts.itemsize):
             parts = parts.copy()
-        bins = np.empty(parts.shape, np.complex64)
+        bins = (buffers or Buffers()).empty(parts.shape, np.complex64)
         _fourier(length, False).transform(parts, _window(length, fade), bins)
         return cls(bins, rate, fade, unit)
 
@@ -138,7 +146,7 @@ class Spectrum:
 
 @lru_cache(maxsize=1)
 def fft() -> Any:
-    """SciPy's FFT, for the small transforms. NumPy's is several times slower in single precision."""
+    """SciPy's FFT, for the small transforms. NumPy's is far slower in single precision."""
     return require("scipy.fft", "live")
 
 
