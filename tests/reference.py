@@ -4,9 +4,22 @@ import numpy as np
 
 
 def admm(
-    Y, k, *, positions=None, noiseless=False, rho=None, adaptive=None, max_iter=None, tol=1e-5
+    Y,
+    k,
+    *,
+    positions=None,
+    noiseless=False,
+    rho=None,
+    adaptive=None,
+    max_iter=None,
+    tol=1e-5,
+    symmetrise=False,
 ):
-    """The paper's ADMM: complex, with `eigh` batched over snapshots. Returns t, X, residuals."""
+    """The paper's ADMM: complex, with `eigh` batched over snapshots. Returns t, X, residuals.
+
+    In exact arithmetic, swapping the two halves of an iterate conjugates it. Rounding breaks that,
+    and the breach can double at each iteration. `symmetrise` takes it out again.
+    """
     slots = np.arange(len(Y)) if positions is None else np.subtract(positions, np.min(positions))
     n, L = max((slots.max() + 1) // 2 + 1, k + 1), Y.shape[1]
     y, mask = np.zeros((L, 2 * n - 1), complex), np.zeros(2 * n - 1)
@@ -23,6 +36,8 @@ def admm(
         values, vectors = np.linalg.eigh(M - U)
         V = vectors[..., -k:]
         Q = (V * np.maximum(values[:, None, -k:], 0)) @ V.conj().swapaxes(1, 2)
+        if symmetrise:
+            Q = (Q + np.roll(Q, n, axis=(1, 2)).conj()) / 2
         W = Q + U
         t = (W[:, :n, :n].conj() + W[:, n:, n:]).sum(0).ravel() @ diagonals / (2 * L * d_T)
         sums = W[:, n:, :n].reshape(L, -1) @ antidiagonals

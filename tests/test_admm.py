@@ -27,22 +27,21 @@ def test_forty_exact_iterations_match_the_reference(case, seed):
     angles, positions, length, options = CASES[case]
     snr_db = None if "noiseless" in options else 20
     Y = 37 * sd.simulate(angles, positions, length, snr_db=snr_db, seed=seed)
-    t, X, residuals = reference.admm(Y, len(angles), max_iter=40, tol=0, **options)
+    t, X, residuals = reference.admm(Y, len(angles), max_iter=40, tol=0, symmetrise=True, **options)
     result = sd.admm(Y, len(angles), max_iter=40, tol=0, projection="exact", **options)
     assert (result.iterations, result.status) == (40, "max_iter")
-    assert_allclose(result.t, t, rtol=0, atol=1e-8 * abs(t).max())
-    assert_allclose(result.X, X, rtol=0, atol=1e-7 * abs(X).max())
-    assert_allclose(result.history, residuals, rtol=0, atol=1e-6 * residuals.max())
+    assert_allclose(result.t, t, rtol=0, atol=1e-12 * abs(t).max())
+    assert_allclose(result.X, X, rtol=0, atol=2e-12 * abs(X).max())
+    assert_allclose(result.history, residuals, rtol=0, atol=2e-12 * residuals.max())
 
 
 @pytest.mark.parametrize("seed", range(11))
 def test_more_sources_than_sensors_match_the_reference(seed):
-    # Later iterations amplify rounding, until the reference disagrees with itself on rescaled data.
     Y = sd.simulate([-70, -40, -15, 10, 30, 50], 5, 20, snr_db=20, seed=seed)
-    t, X, _ = reference.admm(Y, 6, max_iter=10, tol=0)
-    result = sd.admm(Y, 6, max_iter=10, tol=0, projection="exact")
-    assert_allclose(result.t, t, rtol=0, atol=1e-12 * abs(t).max())
-    assert_allclose(result.X, X, rtol=0, atol=1e-11 * abs(X).max())
+    t, X, _ = reference.admm(Y, 6, max_iter=40, tol=0, symmetrise=True)
+    result = sd.admm(Y, 6, max_iter=40, tol=0, projection="exact")
+    assert_allclose(result.t, t, rtol=0, atol=1e-11 * abs(t).max())
+    assert_allclose(result.X, X, rtol=0, atol=1e-10 * abs(X).max())
 
 
 @pytest.mark.parametrize("case", ["odd", "even", "sparse", "noiseless"])
@@ -62,7 +61,8 @@ def test_tracking_converges_to_the_exact_angles(case):
 def test_it_stops_when_the_reference_does():
     Y = sd.simulate([-20, 15], 9, 6, snr_db=20, seed=0)
     result = sd.admm(Y, 2, projection="exact")
-    assert (result.status, result.iterations) == ("converged", len(reference.admm(Y, 2)[2]))
+    residuals = reference.admm(Y, 2, symmetrise=True)[2]
+    assert (result.status, result.iterations) == ("converged", len(residuals))
     assert [result.primal_residual, result.dual_residual] == result.history[-1].tolist()
 
 
