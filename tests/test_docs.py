@@ -18,6 +18,7 @@ ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 HEADER = ROOT / "rust/c/include/smartdoa.h"
+STAGE = ROOT / "target/stage"
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```", re.M | re.S)
 
 
@@ -61,11 +62,16 @@ def test_examples_run(page, tmp_path):
         assert len(read(tmp_path / "tracks.csv").splitlines()) == 1 + 2 * 10
 
 
-@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
-def test_c_example_matches_the_header(tmp_path):
-    (tmp_path / "square.c").write_text(*examples(DOCS / "embedding.md", "c"))
-    flags = ["-std=c11", "-Wall", "-Werror", "-fsyntax-only", f"-I{HEADER.parent}"]
-    run(["cc", *flags, "square.c"], tmp_path)
+@pytest.mark.skipif(not STAGE.is_dir(), reason="needs the library from `make c-example`")
+@pytest.mark.skipif(not shutil.which("pkg-config"), reason="needs pkg-config")
+def test_c_example_builds_as_the_page_says(tmp_path):
+    page = DOCS / "embedding.md"
+    (tmp_path / "square.c").write_text(*examples(page, "c"))
+    (build,) = re.findall(r"`(cc square\.c .*?)`", prose(page))
+    script = f"""export PKG_CONFIG_PATH="$0/pkgconfig" LD_LIBRARY_PATH="$0"
+        {build} -std=c11 -Wall -Werror && ./a.out > printed"""
+    run(["sh", "-ec", script, STAGE / "lib"], tmp_path)
+    assert read(tmp_path / "printed") == "120.0\n"
 
 
 def test_array_file_example_is_what_save_writes(tmp_path):
