@@ -13,6 +13,8 @@ pub enum Request {
     Paths { k: usize, waveforms: usize, from: Option<Id>, search: bool },
     /// `k` constant-modulus sources on an ideal array, fitted to a subset of the snapshots.
     Constant { k: usize, from: Option<Id>, search: bool },
+    /// That fit again, with other starts for each snapshot's phases but none for the directions.
+    Rephased { from: Id },
     /// The same on every snapshot of a long record, from the better of up to two starts.
     /// A `trial` is wanted only if it fits, and gives up once it plainly cannot.
     Whole { from: Id, also: Option<Id>, trial: bool },

@@ -53,6 +53,11 @@ impl Plan {
         }
     }
 
+    /// With the restarts that only the best fit gets.
+    pub fn thorough(self) -> Self {
+        Self { restarts: 8 * self.restarts, ..self }
+    }
+
     /// The snapshots that are enough to find the basin of `k` sources, as many as the sensors
     /// or more.
     pub fn crowded_snapshots(k: usize) -> usize {

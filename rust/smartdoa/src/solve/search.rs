@@ -17,8 +17,6 @@ const SAME_BASIN: f64 = 0.9;
 const SAME_PLACE: f64 = 0.05;
 /// How far each half of a split source starts from where it was, in beamwidths.
 const SPLIT: f64 = 0.15;
-/// How many times the usual restarts the best fit gets, where the plan has any patience.
-const THOROUGH: usize = 8;
 /// Bounds the time spent on data that have no clear optimum.
 const MAX_ROUNDS: usize = 8;
 
@@ -68,8 +66,8 @@ impl Search {
                 self.kick(model, cx, best, plan, &mut random)
             } else if !rephased {
                 // A few snapshots in a rare wrong basin can hold the right angles slightly off.
-                let (before, restarts) = (best.sources.cost, THOROUGH * plan.restarts);
-                settle(model, cx, best, Plan { restarts, ..plan }, f64::INFINITY);
+                let before = best.sources.cost;
+                settle(model, cx, best, plan.thorough(), f64::INFINITY);
                 rephased = true;
                 best.sources.cost < (1.0 - LEAST_GAIN) * before
             } else if swaps_left > 0 {

@@ -53,8 +53,26 @@ pub fn fit(work: &mut Workspace, job: Job, k: usize, from: Option<Id>, search: b
         model.refine(cx, &mut work.fit, Effort::FULL);
     }
 
-    let mut evidence =
-        examine(work, job, search || is_probe || is_crowded || work.findings.rank < k);
+    let doubted = search || is_probe || is_crowded || work.findings.rank < k;
+    keep(work, job, doubted, snapshots)
+}
+
+/// Frees an earlier fit's snapshots from wrong basins of their phases.
+pub fn rephased(work: &mut Workspace, job: Job, from: Id) -> Constant {
+    let (cx, k) = (job.cx, work.candidates[from].sources.len());
+    let plan = Plan::new(cx.geometry, k, work.findings.samples);
+    work.load_snapshots(job, work.subset);
+    work.search.runner_up.reset(&[]);
+    start(work, job, k, Some(from), plan);
+    let mut model = work.tools.on(&mut work.constant);
+    search::settle(&mut model, cx, &mut work.fit, plan.thorough(), f64::INFINITY);
+    model.refine(cx, &mut work.fit, Effort::FULL);
+    keep(work, job, true, work.subset)
+}
+
+/// Makes the fit a candidate. Its search, if any, saw `snapshots` of the frame.
+fn keep(work: &mut Workspace, job: Job, doubted: bool, snapshots: usize) -> Constant {
+    let (mut evidence, k) = (examine(work, job, doubted), work.fit.sources.len());
     let noise =
         variance(evidence.cost, evidence.size.constant_freedom(k)) + EXACT * evidence.energy;
     let doubt = ambiguity(&work.search, job, &work.fit.sources, noise)

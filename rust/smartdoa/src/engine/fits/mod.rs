@@ -28,6 +28,7 @@ pub fn make(work: &mut Workspace, job: Job, request: Request, out: &mut Estimate
         Request::Constant { k, from, search } => {
             Evidence::Constant(constant::fit(work, job, k, from, search))
         }
+        Request::Rephased { from } => Evidence::Constant(constant::rephased(work, job, from)),
         Request::Whole { from, also, trial } => {
             reserve_signals(work, job, work.candidates[from].sources.len(), &mut out.signals)?;
             Evidence::Constant(constant::whole(

@@ -60,8 +60,10 @@ pub fn best<'a>(
 ) -> Step<&'a Paths> {
     let quick = f.paths(Request::Paths { k, waveforms, from, search: false })?;
     let searched = Request::Paths { k, waveforms, from: Some(quick.id), search: true };
+    // One path in one snapshot is at the highest beam, which is where the first fit began.
+    let is_scanned = k == 1 && f.samples == 1;
     match f.paths(searched) {
-        Err(_) if is_decisive(f, quick) || !q.searches() => Ok(quick),
+        Err(_) if is_decisive(f, quick) || is_scanned || !q.searches() => Ok(quick),
         found => found,
     }
 }

@@ -35,6 +35,8 @@ struct World {
     error: f64,
     /// What constant modulus costs, in multiples of what noise would.
     modulus_cost: f64,
+    /// The share of noise in each source's signal.
+    blur: f64,
     readings: Vec<(Check, f64)>,
 }
 
@@ -77,6 +79,7 @@ impl World {
                     leading_stray: self.error,
                     is_unique: true,
                     resolution: 50.0,
+                    blur: self.blur,
                     ..Paths::default()
                 })
             }
@@ -90,6 +93,7 @@ impl World {
                 are_apart: true,
                 ..Constant::default()
             }),
+            Request::Rephased { from } => self.fit(id, f.fits[from].0, f),
             _ => {
                 let (k, is_sharp) = (self.sources, true);
                 let (cost, rank_cost) = (constant(k), noise(SIZE.rank_freedom(k)));
@@ -148,6 +152,15 @@ fn a_plain_frame_takes_one_fit_of_each_model_and_no_search() {
     assert_eq!(fits, [paths, Request::Constant { k: 2, from: Some(0), search: false }]);
     let verdict = verdict.unwrap();
     assert_eq!((verdict.id, verdict.model, verdict.causes.len()), (1, Model::ConstantModulus, 0));
+}
+
+#[test]
+fn a_costly_fit_at_sure_directions_is_searched_only_if_its_model_is_forced() {
+    let world = World { modulus_cost: 1.2, blur: 0.01, ..World::with(&[900.0, 400.0]) };
+    let (verdict, fits) = world.run(QUESTION);
+    assert_eq!((verdict.unwrap().id, &fits[2..]), (2, &[Request::Rephased { from: 1 }][..]));
+    let (_, fits) = world.run(Question { model: Model::ConstantModulus, ..QUESTION });
+    assert_eq!(fits[2..], [Request::Constant { k: 2, from: Some(1), search: true }]);
 }
 
 #[test]

@@ -190,12 +190,26 @@ pub fn subset<'a>(q: &Question, f: &'a Findings, paths: &Paths) -> Step<&'a Cons
     let costs_little = q.is_long
         || paths.uncertainty.shows_error()
         || modulus_score(f, paths, quick) < bar(SEARCH_RATE);
+    let is_pinned = pins_directions(f, paths);
+    // In one snapshot the two models are the same, so the paths' search has served for both.
     let is_plain = quick.cost <= f.rounding()
-        || (pins_directions(f, paths) && (costs_little || paths.blur < SHARP * SHARP));
-    match f.constant(Request::Constant { k: paths.k, from: Some(quick.id), search: true }) {
+        || (f.samples == 1 && paths.is_unique)
+        || (is_pinned && (costs_little || paths.blur < SHARP * SHARP));
+    let improved = |request| match f.constant(request) {
         Err(_) if is_plain || !q.searches() => Ok(quick),
         found => found,
+    };
+    // If the caller insists on constant modulus, its best fit may be far from the sources.
+    if is_pinned && q.model != Model::ConstantModulus {
+        let rephased = improved(Request::Rephased { from: quick.id })?;
+        // A few snapshots can pin the wrong directions, and then constant modulus still fails.
+        let fails =
+            modulus_score(f, paths, rephased) > bar(MODULUS_RATE) || is_astray(f, paths, rephased);
+        if !fails || f.samples >= MANY_SNAPSHOTS {
+            return Ok(rephased);
+        }
     }
+    improved(Request::Constant { k: paths.k, from: Some(quick.id), search: true })
 }
 
 /// Whether the arbitrary fit leaves constant modulus no other basin.
