@@ -5,6 +5,7 @@ Usage: make bench [ONLY=WORD]. Only the sections whose names hold WORD are run.
 
 import subprocess
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -134,6 +135,14 @@ def growth() -> Iterator[Row]:
         )
 
 
+def side_by_side(call: Call, value: object) -> None:
+    """Two calls that share nothing, which gain all that the machine's second core can give."""
+    other = threading.Thread(target=call, args=(value,))
+    other.start()
+    call(value)
+    other.join()
+
+
 def threads() -> Iterator[Row]:
     for name, call, value, target in [
         (
@@ -146,15 +155,19 @@ def threads() -> Iterator[Row]:
             "ADMM (15, 3, 512)",
             partial(sd.admm, n_sources=3, max_iter=200, tol=0),
             frames(15, ANGLES[3], 512, 1)[0],
-            "≥ 1.5",
+            "≥ 1.8",
         ),
         ("5 × 1,048,576", partial(sd.estimate, n_sources=2), frames(5, [-10, 20], LONG, 1)[0], ""),
     ]:
+        # The two take turns at every call, since a shared machine's speed drifts within a second.
         calls = [partial(call, threads=count) for count in (2, 1)]
-        yield gain(f"{name}, two threads beside one", *race(calls, [value] * 3), target)
+        rounds = 101 if name.startswith("ADMM") else 31
+        yield gain(f"{name}, two threads beside one", *race(calls, [value], rounds), target)
         if name.startswith("ADMM"):
+            both, alone = race([partial(side_by_side, calls[1]), calls[1]], [value], rounds)
+            yield gain(f"{name}, two independent calls at once", both / 2, alone)
             with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as busy:
-                seconds = race(calls, [value] * 9)
+                seconds = race(calls, [value], rounds)
                 busy.kill()
             yield gain(f"{name}, the same with a core kept busy", *seconds, "≥ 1")
 
