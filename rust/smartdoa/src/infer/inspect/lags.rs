@@ -56,18 +56,25 @@ impl Inspector {
         self.lags.fill(0);
         for m in (first + 1..n).filter(|&m| geometry.weight(m) > 0.0) {
             read(m, 0..window + 2 * longest, re, im);
+            let first = [&first_re[..], &first_im[..]];
+            let part = |shift: usize| [&re[shift..][..window], &im[shift..][..window]];
+            let height = |shift: usize| correlate(first, part(shift)).norm_sqr();
+            let coherence = |shift: usize| {
+                height(shift) / correlate(first, first).re / correlate(part(shift), part(shift)).re
+            };
+            // Channels that nearly agree as they are can only have a lag in the same lobe. Its
+            // slope would show at some power of two, and a tone's lobe never ends.
+            let is_top = || {
+                let here = height(longest);
+                let mut steps = (0..).map(|i| 1 << i).take_while(|&step| step <= longest);
+                steps.all(|step| height(longest - step).max(height(longest + step)) <= here)
+            };
+            if coherence(longest) > RIVAL_PEAK && (coherence(0) > RIVAL_PEAK || is_top()) {
+                continue;
+            }
             self.heights.clear();
-            let height = |shift: usize| {
-                correlate([first_re, first_im], [&re[shift..], &im[shift..]]).norm_sqr()
-            };
             self.heights.extend((0..=2 * longest).map(height));
-            let is_coherent = |&shift: &usize| {
-                let part = [&re[shift..][..window], &im[shift..][..window]];
-                let first = [&first_re[..], &first_im[..]];
-                self.heights[shift]
-                    > LEAST_COHERENCE * correlate(first, first).re * correlate(part, part).re
-            };
-            let peak = lone_peak(&self.heights).filter(is_coherent);
+            let peak = lone_peak(&self.heights).filter(|&top| coherence(top) > LEAST_COHERENCE);
             self.lags[m] = peak.map_or(0, |shift| shift as isize - longest as isize);
         }
         if self.lags.iter().all(|&lag| lag == 0) {
