@@ -1,6 +1,6 @@
 //! Any settings and samples through the C interface give finite angles or an error code.
 //!
-//! `cargo fuzz run c_interface --features link --sanitizer none -- -max_total_time=600`
+//! `fuzz/c_interface.sh -max_total_time=600`
 #![no_main]
 
 use std::ptr::{null, null_mut};
