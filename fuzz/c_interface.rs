@@ -63,10 +63,15 @@ fn run(bytes: &mut Unstructured) -> Result<()> {
     let mut handle = null_mut();
     // SAFETY: here and below, every pointer is null or to as many values as the call says.
     assert_ne!(unsafe { smartdoa_create(&settings, &mut handle) }, SMARTDOA_ERROR_INTERNAL);
+    // The paper's ADMM takes 67 MB a snapshot on the widest line, and is allowed all there is.
+    let lengths: &[usize] = match settings.method {
+        SMARTDOA_METHOD_ADMM => &[0, 1, 2, 3, 8],
+        _ => &[0, 1, 2, 3, 9, 30, 70, 260],
+    };
     let outcome = (0..2).try_for_each(|_| {
         set_options(bytes, handle, n_sensors)?;
         let (length, n_init, period) = (
-            *bytes.choose(&[0, 1, 2, 3, 9, 30, 70, 260])?,
+            *bytes.choose(lengths)?,
             bytes.int_in_range(0..=3)?,
             bytes.int_in_range(1..=200)?,
         );
