@@ -178,6 +178,44 @@ def close_pairs() -> Iterator[Check]:
         )
 
 
+def few_snapshots() -> Iterator[Check]:
+    """Chance can make one of a few waveforms nearly a sum of the rest, which hides a component."""
+
+    def make(angles: list[float], n: int, length: int, degrees: float, rng: Rng) -> Scene:
+        scene = scenes.draw(rng, angles, n, length, 20, 1.0)
+        scene.Y *= scenes.channel_errors(rng, n, degrees)
+        return scene
+
+    def is_lost(scene: Scene) -> bool:
+        return abs(scene.estimate().angles - scene.angles).max() > 5
+
+    for degrees, most, least in [(0, 0.001, 0.93), (4, 0.003, 0.87)]:
+        name, three = (
+            f"experiment 4, L 3, {degrees}° errors",
+            partial(make, [-2, 1, 30], 15, 3, degrees),
+        )
+        yield Check(f"{name}: 5° out", lambda rng, make=three: is_lost(make(rng)), 3000, high=most)
+        yield Check(f"{name}: count", lambda rng, make=three: counted(make(rng)), 1000, least)
+    pair, name = partial(make, [-2, 1], 15, 5, 9), "3° apart, L 5, 9° errors"
+    yield Check(
+        f"{name}: 1.96 std covers", lambda rng: covered(pair(rng)), 400, 0.9, summary=pooled
+    )
+    yield Check(
+        f"{name}: median error over the better peer's",
+        lambda rng: errors(pair(rng)),
+        400,
+        high=1.1,
+        summary=median_ratio,
+    )
+
+    def weak_is_covered(rng: Rng) -> bool:
+        scene = scenes.draw(rng, [-10, 15], 8, 4, 35, [1, 0.1])
+        scene.Y *= scenes.channel_errors(rng, 8, 9)
+        return covered(scene)[1]
+
+    yield Check("20 dB under another, L 4, 9° errors: 1.96 std covers", weak_is_covered, 400, 0.9)
+
+
 def warm_starts() -> Iterator[Check]:
     def misled(method: str, positions: list[int], rng: Rng) -> bool:
         """Whether a random start gives a worse fit, or the same fit with fewer flags."""
@@ -205,6 +243,12 @@ def warm_starts() -> Iterator[Check]:
 
 
 def checks() -> Iterator[Check]:
-    return itertools.chain(
-        ordinary_arrays(), long_records(), many_sources(), close_pairs(), warm_starts()
-    )
+    for group in (
+        ordinary_arrays,
+        long_records,
+        many_sources,
+        close_pairs,
+        few_snapshots,
+        warm_starts,
+    ):
+        yield from group()

@@ -151,7 +151,9 @@ fn noise_in(findings: &Findings, j: usize, waveforms: usize, noise: f64) -> f64 
 
 /// The strongest components, weighted as if the array had an ordinary error.
 fn load_strongest(work: &mut Workspace, waveforms: usize) {
-    let (findings, noise) = (&work.findings, work.findings.noise_from(waveforms));
+    let findings = &work.findings;
+    // In a few snapshots there may be no component past these, and the weakest may be noise.
+    let noise = findings.noise_from(waveforms.min(findings.rank));
     let scale = |j: usize| {
         let share = findings.signal_share(j, waveforms);
         let error = FIRST_ERROR * share * findings.values[j] / findings.size.n;

@@ -169,7 +169,7 @@ fn add_paths<'a>(q: &Question, f: &'a Findings, best_so_far: &mut &'a Paths) -> 
         let shows_peak = k <= chosen.k + LOOK_AHEAD && has_peak(f, chosen);
         let may_be_own = f.rank <= chosen.k && (may_hide || shows_peak);
         let may_be_echo = !is_smeared
-            && chosen.uncertainty.shown_error() > q.floor().powi(2)
+            && (chosen.uncertainty.shown_error() > q.floor().powi(2) || may_hold_more(f, chosen))
             && k <= chosen.k + if is_poor { LOOK_AHEAD } else { 1 }
             && f.size.checks(chosen.waveforms, k) >= f.size.n - 1.0
             && k as f64 + 2.0 <= f.size.n;
@@ -221,6 +221,15 @@ fn may_hide_more(f: &Findings, fit: &Paths) -> bool {
     (fit.cost > CROWD_SHARE * f.energy || fit.outside > MINOR_SHARE * f.energy)
         && (f.size.l <= FEW_SNAPSHOTS
             || (is_short && rank_at(&f.values, f.size, CROWD_RATE) > fit.k))
+}
+
+/// Whether the snapshots are so few that one more waveform could be nearly a sum of the rest, and
+/// the fitted components hold more misfit than noise. It need not grow with them, as an error would.
+fn may_hold_more(f: &Findings, fit: &Paths) -> bool {
+    let outside = (fit.outside.max(f.rounding()), outside_freedom(f, fit.waveforms, fit.k));
+    f.size.l <= FEW_SNAPSHOTS
+        && (1..=f.rank).contains(&fit.waveforms)
+        && gain_score((fit.cost, f.size.arbitrary_freedom(fit.k)), outside) > bar(SEARCH_RATE)
 }
 
 /// Whether the residual has a beam that one more source would explain.

@@ -35,11 +35,9 @@ fn on_imperfect_array(q: &Question, f: &Findings, paths: &Paths, is_buried: bool
         return Ok(arbitrary);
     }
     let Some(free) = free_signatures(q, f, paths, is_buried)? else {
-        return Ok(if forced {
-            Choice::constant(subset(q, f, paths)?.id, paths.uncertainty)
-        } else {
-            arbitrary
-        });
+        let ideal = subset(q, f, paths)?;
+        let serves = forced || parts_better(f, paths, ideal);
+        return Ok(if serves { Choice::constant(ideal.id, paths.uncertainty) } else { arbitrary });
     };
     let (varies, separated) = (varies(f, free, paths.k), separated(f, paths)?);
     // Only the whole of a long record may show a small error. A fit of the subset would then give
@@ -62,6 +60,15 @@ fn on_imperfect_array(q: &Question, f: &Findings, paths: &Paths, is_buried: bool
     } else {
         Choice { varies, ..Choice::constant(free.id, free.uncertainty) }
     })
+}
+
+/// Whether constant modulus, with the array's error taken for noise, fits sources in one beam and
+/// parts them better. That helps like sources, and not a weak one, which the error would swamp.
+fn parts_better(f: &Findings, paths: &Paths, ideal: &Constant) -> bool {
+    !ideal.are_apart
+        && ideal.resolution > paths.resolution
+        && modulus_score(f, paths, ideal) <= bar(SEARCH_RATE)
+        && !is_astray(f, paths, ideal)
 }
 
 fn on_ideal_array(
