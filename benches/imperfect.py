@@ -127,6 +127,23 @@ def long_records() -> Iterator[Check]:
         high=1.1,
     )
 
+    def weak_is_covered(rng: Rng) -> bool:
+        """Such an error of a strong source can hold more energy than all of a weak one."""
+        angles, gains = (
+            scenes.spread_angles(rng, 2, 30, 50),
+            rng.permutation([1, 10 ** rng.uniform(1.5, 2.25)]),
+        )
+        signals = np.c_[gains] * [MODULATIONS["GMSK"](rng, 2048) for _ in angles]
+        A = scenes.channel_errors(rng, 5, rng.choice([0.3, 1, 2])) * sd.steering(
+            angles, np.arange(5)
+        )
+        Y = A @ signals + scenes.gaussian(rng, 5, 2048)
+        return covered(Scene(Y, angles, signals, np.arange(5), 1.0))[gains.argmin()]
+
+    yield Check(
+        "slight errors, 30 to 45 dB under another: 1.96 std covers", weak_is_covered, 400, 0.88
+    )
+
 
 def many_sources() -> Iterator[Check]:
     def is_right(n: int, k: int, length: int, kind: str, rng: Rng) -> bool:

@@ -41,8 +41,9 @@ fn on_imperfect_array(q: &Question, f: &Findings, paths: &Paths, is_buried: bool
     };
     let (varies, separated) = (varies(f, free, paths.k), separated(f, paths)?);
     // Only the whole of a long record may show a small error. A fit of the subset would then give
-    // up more in snapshots than it gains by allowing for it.
-    let exposure = paths.least_energy / f.size.n * free.size.l / f.size.l;
+    // up more in snapshots than it gains by allowing for it. It must be small for the strongest
+    // source, whose error would otherwise draw a weak one to itself.
+    let exposure = f.values[0] / f.size.n * free.size.l / f.size.l;
     let is_slight = q.floor() == 0.0
         && (!free.uncertainty.shows_error()
             || (q.is_long && paths.uncertainty.error * exposure < paths.uncertainty.noise));
