@@ -10,7 +10,7 @@ import reference
 import scenes
 import smartdoa as sd
 from check import Check, median, median_ratio, pooled
-from modulations import MODULATIONS
+from modulations import MODULATIONS, fm
 from scenes import Rng, Scene
 
 LINES = [
@@ -145,6 +145,33 @@ def long_records() -> Iterator[Check]:
     )
 
 
+def hard_waveforms() -> Iterator[Check]:
+    """Scenes in which a fit that assumes constant modulus, or parts the waveforms, is too sure."""
+
+    def in_one_beam(
+        kind: str, k: int, length: int, degrees: float, snr_db: float, rng: Rng
+    ) -> np.ndarray:
+        angles = rng.uniform(-40, 0) + rng.uniform(5, 8) * np.arange(k)
+        return covered(observe(rng, angles, [kind] * k, np.arange(8), length, degrees, snr_db))
+
+    for *scene, trials, least in [
+        ("GMSK", 2, 8192, 0, 3, 200, 0.8),
+        ("QPSK", 2, 4096, 2, 0, 200, 0.8),
+        ("QPSK", 3, 256, 2, 20, 2000, 0.89),
+    ]:
+        name = "{1} {0} in one beam, L {2}, {3}° errors, {4} dB: 1.96 std covers".format(*scene)
+        yield Check(name, partial(in_one_beam, *scene), trials, least, summary=pooled)
+
+    def loses_the_weak(rng: Rng) -> bool:
+        angles = scenes.spread_angles(rng, 2, 20)
+        signals = np.array([fm(rng, 64), 0.03 * fm(rng, 64)])
+        scene = scenes.observe(rng, angles, signals, 8, 60)
+        scene.Y *= scenes.channel_errors(rng, 8, 3)
+        return abs(scene.estimate().angles - angles).max() > 10
+
+    yield Check("slow FM 30 dB under another, L 64: 10° out", loses_the_weak, 1000, high=0.007)
+
+
 def many_sources() -> Iterator[Check]:
     def is_right(n: int, k: int, length: int, kind: str, rng: Rng) -> bool:
         angles = np.degrees(np.arcsin(scenes.spread_angles(rng, k, 1.2 / k, 0.85)))
@@ -263,6 +290,7 @@ def checks() -> Iterator[Check]:
     for group in (
         ordinary_arrays,
         long_records,
+        hard_waveforms,
         many_sources,
         close_pairs,
         few_snapshots,

@@ -70,11 +70,8 @@ fn run(bytes: &mut Unstructured) -> Result<()> {
     };
     let outcome = (0..2).try_for_each(|_| {
         set_options(bytes, handle, n_sensors)?;
-        let (length, n_init, period) = (
-            *bytes.choose(lengths)?,
-            bytes.int_in_range(0..=3)?,
-            bytes.int_in_range(1..=200)?,
-        );
+        let (length, n_init, period) =
+            (*bytes.choose(lengths)?, bytes.int_in_range(0..=3)?, bytes.int_in_range(1..=200)?);
         let (init, pattern) = (numbers(bytes, n_init)?, numbers(bytes, period)?);
         let doubles: Vec<f64> = pattern.into_iter().cycle().take(2 * n_sensors * length).collect();
         let floats: Vec<f32> = doubles.iter().map(|&value| value as f32).collect();

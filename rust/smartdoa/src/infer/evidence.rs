@@ -98,6 +98,8 @@ pub struct Blind {
     pub is_sharp: bool,
     /// The greatest variance of a waveform's power that noise does not explain.
     pub envelope: f64,
+    /// For a separation, the least distance between two sources, in their standard errors.
+    pub resolution: f64,
 }
 
 #[derive(Clone, Copy, Debug, Default)]

@@ -190,9 +190,9 @@ pub fn rank_at(values: &[f64], size: Size, rate: f64) -> usize {
         let (share, n, l) = (values[j] / (values[j] + rest), size.n - j as f64, size.l - j as f64);
         // Every component is tested, and a mistake at a late one would make many sources.
         let rate = rate / ((j + 1) * (j + 1)) as f64;
-        if values[j] > rounding
-            && (rest <= rounding || log_chance_of_share(share, n, l) < rate.ln())
-        {
+        // The least component of square, faint noise can be under rounding, with the next just over.
+        let is_exact = rest <= rounding && values[j] * COMPONENT_RATE > rounding;
+        if is_exact || (values[j] > rounding && log_chance_of_share(share, n, l) < rate.ln()) {
             return j + 1;
         }
         rest += values[j];

@@ -91,6 +91,15 @@ impl Uncertainty {
         if self.shows_error() { self.error } else { 0.0 }
     }
 
+    /// This, unless only `other` shows an error, as when leaks between signatures mask it.
+    pub fn or_shown_by(self, other: Self) -> Self {
+        if other.shows_error() && !self.shows_error() && other.error > self.error {
+            other
+        } else {
+            self
+        }
+    }
+
     /// With the error dropped unless it is likely, and then raised to the caller's `floor`.
     pub fn believed(self, floor: f64) -> Self {
         let error = if self.score > bar(MARGINAL_ERROR_RATE) { self.error } else { 0.0 };

@@ -11,6 +11,7 @@ use crate::C64;
 use crate::engine::Job;
 use crate::engine::candidates::Kind;
 use crate::engine::workspace::Workspace;
+use crate::infer::bounds::with_bias;
 use crate::infer::evidence::{Blind, Id};
 use crate::infer::statistics::{Size, gain_score, variance};
 use crate::infer::uncertainty::{FIRST_ERROR, Misfit, SHARED_ERROR, Uncertainty};
@@ -71,11 +72,14 @@ pub fn fit(work: &mut Workspace, job: Job, from: Id) -> Blind {
         (Uncertainty { score: f64::INFINITY, ..uncertainty }.believed(floor), work.subset as f64);
     let rank_cost = rank_cost(work, k);
     let (id, candidate) = work.candidates.add(Kind::Blind, &sources, size);
-    for (i, gain) in work.signatures.gains.iter().enumerate() {
-        let energy = gain.norm_sqr() * count;
-        let scale = believed.variance(energy) * believed.widening(energy).powi(2);
-        candidate.covariances.push(work.spread.covariance(i).map(|c| c * scale));
-        candidate.energies.push(energy);
+    candidate.energies.extend(work.signatures.gains.iter().map(|gain| gain.norm_sqr() * count));
+    for (i, &energy) in candidate.energies.iter().enumerate() {
+        let scale = (believed.noise * size.l, size.l);
+        let noise =
+            believed.noise * with_bias(&work.signatures.manifold, &candidate.energies, i, scale);
+        let variance =
+            Uncertainty { noise, ..believed }.variance(energy) * believed.widening(energy).powi(2);
+        candidate.covariances.push(work.spread.covariance(i).map(|c| c * variance));
     }
     (candidate.signatures, candidate.phasors, candidate.noise) =
         (signatures, phasors, uncertainty.noise * size.l / count);

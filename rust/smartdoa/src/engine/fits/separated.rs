@@ -54,7 +54,8 @@ pub fn fit(work: &mut Workspace, job: Job, k: usize, paths: Option<Id>) -> Blind
         _ => estimate(work, noise, whole.rank_freedom(k).max(size.blind_freedom(k))),
     };
     let floor = job.problem.array_error.unwrap_or(0.0);
-    let believed = Uncertainty { score: f64::INFINITY, ..uncertainty }.believed(floor);
+    let shown = earlier.map_or(uncertainty, |earlier| uncertainty.or_shown_by(earlier));
+    let believed = Uncertainty { score: f64::INFINITY, ..shown }.believed(floor);
     let covariances = weigh(work, job, believed, paths.zip(earlier), is_sharp);
     work.signatures.evaluate(cx, &work.fit.sources, 0.0, &mut work.tools.levenberg.current);
     if !is_sharp {
@@ -64,6 +65,7 @@ pub fn fit(work: &mut Workspace, job: Job, k: usize, paths: Option<Id>) -> Blind
     let separator = &work.separator;
     let unexplained = |i: usize| separator.envelopes[i] - 2.0 * separator.noise_shares[i];
     let envelope = (0..k).map(unexplained).fold(0.0, f64::max);
+    let resolution = resolution(job, &work.fit.sources.directions, &covariances);
     let signatures = work.candidates.keep(&work.vectors[0]);
     let rank_cost = rank_cost(work, k);
     let samples = work.findings.samples as f64;
@@ -75,7 +77,17 @@ pub fn fit(work: &mut Workspace, job: Job, k: usize, paths: Option<Id>) -> Blind
     candidate.energies.extend(work.signatures.gains.iter().map(|gain| gain.norm_sqr() * samples));
     (candidate.signatures, candidate.covariances, candidate.noise) =
         (signatures, covariances, noise * whole.l / samples);
-    Blind { id, size, cost, rank_cost, uncertainty, is_sharp, envelope }
+    Blind { id, size, cost, rank_cost, uncertainty, is_sharp, envelope, resolution }
+}
+
+fn resolution(job: Job, directions: &Directions, covariances: &Covariances) -> f64 {
+    let trace = |i: usize| covariances[i][0] + covariances[i][2];
+    let pairs = (0..directions.len()).flat_map(|i| (0..i).map(move |j| (i, j)));
+    let apart = |(i, j): (usize, usize)| {
+        job.cx.geometry.domain.separation(directions[i], directions[j])
+            / (trace(i) + trace(j)).sqrt()
+    };
+    pairs.map(apart).fold(f64::INFINITY, f64::min)
 }
 
 /// The expected energy of the other signatures in signature `j`, over its own.

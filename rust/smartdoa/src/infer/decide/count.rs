@@ -76,6 +76,7 @@ pub fn is_decisive(f: &Findings, fit: &Paths) -> bool {
             && fit.k <= f.rank
             && fit.stray < POOR_ERROR
             && fit.is_unique
+            && (f.size.d == 1.0 || points_well(fit))
             && (fit.k == 1 || fit.resolution > RESOLVED)
             && !has_peak(f, fit))
 }
@@ -316,6 +317,9 @@ pub fn paths_for<'a>(
         let echoes = best(q, f, k, counted.waveforms, from)?;
         if own.stray > STRAY && has_echoes(f, counted, echoes, EXPECTED_ECHO_RATE) {
             return Ok(Some(echoes));
+        } else if echoes.cost < own.cost {
+            let again = best(q, f, k, own.waveforms, Some(echoes.id))?;
+            return Ok(Some(if again.weighted < own.weighted { again } else { own }));
         }
     }
     Ok(Some(own))

@@ -105,6 +105,7 @@ impl World {
                     uncertainty,
                     is_sharp,
                     envelope: 0.0,
+                    resolution: 50.0,
                 })
             }
         }
@@ -268,6 +269,13 @@ fn the_f_test_has_its_rate_with_few_degrees_of_freedom() {
         let alarms = (0..TRIALS).filter(|_| ratio_score(sum(part), sum(rest)) > bar(1e-2)).count();
         assert!((450..1900).contains(&alarms), "{part} {rest}: {alarms}");
     }
+}
+
+#[test]
+fn faint_noise_that_reaches_down_to_rounding_is_not_a_source() {
+    let size = Size { n: 6.0, l: 6.0, ..SIZE };
+    assert_eq!(rank(&[1.0, 9e-10, 5e-10, 2e-10, 6e-11, 5e-12], size), 1);
+    assert_eq!(rank(&[1.0, 0.5, 0.1, 1e-3, 1e-6, 1e-17], size), 5);
 }
 
 #[test]

@@ -8,6 +8,7 @@ use crate::infer::evidence::{Blind, Constant, Paths, Request};
 use crate::infer::findings::{Findings, Step};
 use crate::infer::statistics::{bar, gain_score, variance};
 use crate::infer::thresholds::*;
+use crate::infer::uncertainty::Uncertainty;
 
 /// `is_counted` is whether the count bears out every one of the paths.
 pub fn choose(q: &Question, f: &Findings, paths: &Paths, is_counted: bool) -> Step<Choice> {
@@ -48,13 +49,19 @@ fn on_imperfect_array(q: &Question, f: &Findings, paths: &Paths, is_buried: bool
         && (!free.uncertainty.shows_error()
             || (q.is_long && paths.uncertainty.error * exposure < paths.uncertainty.noise));
     Ok(if (varies || is_buried) && !forced {
-        Choice {
-            varies,
-            ..separated.map_or(arbitrary, |fit| Choice::arbitrary(fit.id, fit.uncertainty))
-        }
+        let choice =
+            |fit: &Blind| Choice::arbitrary(fit.id, fit.uncertainty.or_shown_by(paths.uncertainty));
+        Choice { varies, ..separated.map_or(arbitrary, choice) }
     } else if !varies && is_slight && q.is_long {
         let ideal = whole(q, f, paths, false)?;
-        Choice::constant(ideal.id, best_beside(q, f, paths, ideal)?.uncertainty)
+        let best = best_beside(q, f, paths, ideal)?;
+        // Moduli that vary too little to flag still bias a fit of so many snapshots.
+        let is_unsteady = blind_modulus_score(f, free, paths.k) > bar(MODULUS_RATE);
+        if (is_unsteady || is_astray(f, best, ideal)) && !forced {
+            Choice::arbitrary(best.id, best.uncertainty)
+        } else {
+            Choice::constant(ideal.id, best.uncertainty)
+        }
     } else if !varies && is_slight {
         // The misfit of arbitrary signals was chance, or a wrong basin.
         Choice::constant(subset(q, f, paths)?.id, free.uncertainty)
@@ -96,8 +103,15 @@ fn on_ideal_array(
 
     // Either the moduli vary, or the array has errors that arbitrary signals absorbed, as they do
     // nearly any with one sensor to spare. Free signatures tell which.
-    let free =
-        free_signatures(q, f, paths, is_buried)?.filter(|free| free.uncertainty.shows_error());
+    // Faint varying moduli can pass for an error too, but more sensors to spare would have shown it.
+    let is_ruled_out = |free: &Blind| {
+        let variance =
+            |fit: Uncertainty| paths.uncertainty.noise + fit.error * f.values[0] / f.size.n;
+        paths.k as f64 + 2.0 <= f.size.n
+            && variance(free.uncertainty) > CLEAR_GAP * variance(paths.uncertainty)
+    };
+    let free = free_signatures(q, f, paths, is_buried)?
+        .filter(|free| free.uncertainty.shows_error() && !is_ruled_out(free));
     Ok(match free {
         Some(free) if !varies(f, free, paths.k) => {
             Choice::constant(if q.trusts_array() { ideal.id } else { free.id }, free.uncertainty)
@@ -177,7 +191,9 @@ fn separated<'a>(f: &'a Findings, paths: &Paths) -> Step<Option<&'a Blind>> {
             && fit.envelope > SHARP
             && paths.k as f64 + 2.0 <= f.size.n
     };
-    Ok(fit.filter(|fit| !is_mixed(fit)))
+    // Slow waveforms are alike by chance, and then two outputs can both settle on a strong one.
+    let is_captured = |fit: &Blind| fit.resolution < RESOLVED && paths.resolution > DECISIVE;
+    Ok(fit.filter(|fit| !is_mixed(fit) && !is_captured(fit)))
 }
 
 /// The ideal constant-modulus fit of every snapshot.
@@ -240,7 +256,11 @@ pub fn modulus_score(f: &Findings, paths: &Paths, ideal: &Constant) -> f64 {
 /// This sees a fit that has spent two sources on one whose modulus varies.
 fn is_astray(f: &Findings, paths: &Paths, ideal: &Constant) -> bool {
     let freedom = f.size.arbitrary_freedom(paths.k);
-    let there = |cost: f64| (cost, freedom + f.size.d * paths.k as f64);
+    // The array's error moves the arbitrary fit too, so a rise in its cost counts for less.
+    let (noise, error) = (paths.uncertainty.noise, paths.uncertainty.shown_error());
+    let share = noise / (noise + error * f.values[0] / f.size.n);
+    let there =
+        |cost: f64| (paths.cost + share * (cost - paths.cost), freedom + f.size.d * paths.k as f64);
     paths.cost > f.rounding()
         && ideal.arbitrary_cost.is_some_and(|cost| {
             gain_score(there(cost), (paths.cost, freedom)) > bar(0.5 * MODULUS_RATE)
