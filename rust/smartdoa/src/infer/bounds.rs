@@ -21,6 +21,8 @@ pub fn with_bias(manifold: &Manifold, energies: &[f64], i: usize, (noise, l): (f
     const BIAS: f64 = 0.014;
     /// Past this overlap the phases' errors are too great to grow further.
     const FULL_OVERLAP: f64 = 0.96;
+    /// A squared bias that costs a 95% interval only one point, and leaves the bound as it is.
+    const NEGLIGIBLE: f64 = 0.1;
     let from = |j: usize| {
         let (own, other) = (manifold.power(i), manifold.power(j));
         let overlap =
@@ -28,7 +30,7 @@ pub fn with_bias(manifold: &Manifold, energies: &[f64], i: usize, (noise, l): (f
         let share = (noise / (own * energies[i]).min(other * energies[j])).min(1.0);
         BIAS * l * share * overlap * overlap / (1.0 - overlap)
     };
-    1.0 + (0..manifold.k).filter(|&j| j != i).map(from).sum::<f64>()
+    1.0 + ((0..manifold.k).filter(|&j| j != i).map(from).sum::<f64>() - NEGLIGIBLE).max(0.0)
 }
 
 pub struct Spread {
