@@ -125,6 +125,15 @@ def with_errors() -> Iterator[Check]:
         yield Check(f"{name}: count", partial(counted, shape, free), 400, 0.95)
 
 
+def is_parted_on_a_circle(rng: Rng) -> np.ndarray:
+    """A tenth of a beam apart, where the errors can merge two arbitrary signals into one."""
+    azimuths = rng.uniform(0, 360) + np.r_[0, rng.uniform(6, 12)]
+    signals = np.array([MODULATIONS["GMSK"](rng, 1024) for _ in azimuths])
+    scene = sky(rng, "circle of 5", False, azimuths, signals, 0.15, 2)
+    errors, std = scene.errors(sd.estimate(scene.Y, 2, array=scene.array))
+    return (abs(errors) <= 1.96 * std) & (std < 3)
+
+
 def six_on_five(count: int | None, rng: Rng) -> bool:
     azimuths = rng.uniform(0, 360) + scenes.spread_angles(rng, 6, 20, 170)
     scene = sky(rng, "circle of 5", False, azimuths, scenes.phasors(rng, 6, 100), np.sqrt(6e-3))
@@ -175,6 +184,8 @@ def blind(rng: Rng) -> bool:
 def checks() -> Iterator[Check]:
     yield from at_the_bound()
     yield from with_errors()
+    name = "6 to 12° apart on a circle of 5, 2° errors: covered, with a std under 3°"
+    yield Check(name, is_parted_on_a_circle, 400, 0.9, summary=pooled)
     for count, word in [(6, "given"), (None, "found")]:
         name = f"within 1°: 6 on a circle of 5, L 100, 30 dB, count {word}"
         yield Check(name, partial(six_on_five, count), 100, 0.9)

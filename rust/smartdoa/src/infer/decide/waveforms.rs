@@ -45,9 +45,11 @@ fn on_imperfect_array(q: &Question, f: &Findings, paths: &Paths, is_buried: bool
     // up more in snapshots than it gains by allowing for it. It must be small for the strongest
     // source, whose error would otherwise draw a weak one to itself.
     let exposure = f.values[0] / f.size.n * free.size.l / f.size.l;
+    // Two paths that have merged take great, opposed signals, and beside those any error is small.
+    let error = paths.uncertainty.error.max(free.uncertainty.error);
     let is_slight = q.floor() == 0.0
         && (!free.uncertainty.shows_error()
-            || (q.is_long && paths.uncertainty.error * exposure < paths.uncertainty.noise));
+            || (q.is_long && error * exposure < paths.uncertainty.noise));
     Ok(if (varies || is_buried) && !forced {
         let choice =
             |fit: &Blind| Choice::arbitrary(fit.id, fit.uncertainty.or_shown_by(paths.uncertainty));
@@ -57,7 +59,7 @@ fn on_imperfect_array(q: &Question, f: &Findings, paths: &Paths, is_buried: bool
         let best = best_beside(q, f, paths, ideal)?;
         // Moduli that vary too little to flag still bias a fit of so many snapshots.
         let is_unsteady = blind_modulus_score(f, free, paths.k) > bar(MODULUS_RATE);
-        if (is_unsteady || is_astray(f, best, ideal)) && !forced {
+        if (is_unsteady || is_astray(f, best, ideal)) && best.resolution > RESOLVED && !forced {
             Choice::arbitrary(best.id, best.uncertainty)
         } else {
             Choice::constant(ideal.id, best.uncertainty)
