@@ -137,7 +137,10 @@ def test_the_page_in_chromium(served, tmp_path):
     assert any(cause in item["text"] for item in page.find("causes", "li"))
 
 
-def test_the_demo_needs_no_hardware_and_ends_quietly():
+def test_the_demo_needs_no_hardware_or_extra_and_ends_quietly(tmp_path, monkeypatch):
+    for name in "scipy", "zmq", "matplotlib":
+        (tmp_path / f"{name}.py").write_text("raise ImportError")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     with serving("demo", until=lambda state: state["blocks"] > 5) as (process, _, state):
         process.send_signal(signal.SIGINT)
         assert (process.wait(), process.stderr.read()) == (130, b"")

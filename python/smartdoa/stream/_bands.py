@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._occupancy import Cells
-from ._spectrum import LEAST_SLOPE, LEAST_WIDTH, Band, Spectrum, fft
+from ._spectrum import LEAST_SLOPE, LEAST_WIDTH, Band, Spectrum, fast_length, transform
 
 MOST_BANDS = 128
 _MOST_PARTS = 512
@@ -229,7 +229,7 @@ def _is_a_shared_comb(cells: Cells, chain: Group) -> bool:
 def _losses(spectrum: Spectrum, cells: Cells, group: Group) -> list[float]:
     """The share of its amplitude that each part loses when the sum is given a constant modulus."""
     low, high = _bins(cells, group)
-    length = fft().next_fast_len(2 * (high - low))
+    length = fast_length(2 * (high - low))
     beam = _strongest(group).signatures[:, 0].conj().astype(spectrum.bins.dtype)
     bins = np.zeros((len(spectrum.bins), length), spectrum.bins.dtype)
     places = []
@@ -237,12 +237,12 @@ def _losses(spectrum: Spectrum, cells: Cells, group: Group) -> list[float]:
         first, last = _bins(cells, [part])
         places.append(slice(first - low, last - low))
         bins[:, places[-1]] = beam @ spectrum.between(first, last)
-    waveform = fft().ifft(bins)
+    waveform = transform(bins, is_inverse=True)
     modulus = np.abs(waveform)
     # The faded ends keep their own modulus, and so count for neither answer.
     steady = np.s_[:, (fade := spectrum.fade * length // spectrum.length) : length - fade]
     waveform[steady] *= modulus[steady].mean() / np.maximum(modulus[steady], 1e-30)
-    kept = fft().fft(waveform, overwrite_x=True)
+    kept = transform(waveform)
     return [
         1 - float((np.vdot(bins[:, at], kept[:, at]) / np.vdot(bins[:, at], bins[:, at])).real)
         for at in places

@@ -19,7 +19,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from smartdoa import _core
-from smartdoa._extras import require
 
 from ._spectrum import Spectrum
 
@@ -160,8 +159,7 @@ def _correlation(
 def _threshold(n_sensors: int, n_values: float, chance: float) -> float:
     j = np.arange(1, n_sensors)
     mean, variance = (np.sum((n_sensors - j) / (n_values - j) ** power) for power in (1, 2))
-    quantile = require("scipy.special", "live").gammainccinv(mean**2 / variance, chance)
-    return float(quantile * variance / mean)
+    return float(_core.gamma_threshold(mean**2 / variance, chance) * variance / mean)
 
 
 def _independence(spectrum: Spectrum) -> float:

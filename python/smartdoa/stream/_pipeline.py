@@ -9,7 +9,6 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
-from smartdoa._extras import require
 from smartdoa._windows import snapshot_count
 
 from ._analysis import Analysis, Bands, shortest_block, too_short
@@ -42,19 +41,13 @@ class Plan:
     def checked(cls, block: Any, hop: Any, bands: Any, track: Any, show: bool = False) -> "Plan":
         if block is None and hop is not None:
             raise ValueError("hop needs block")
-        plan = cls(
+        return cls(
             None if block is None else snapshot_count("block", block),
             None if hop is None else snapshot_count("hop", hop),
             None if bands is None else parse_bands(bands),
             bool(track),
             show,
         )
-        # These take a second to load, which a receiver would not wait for once it is connected.
-        if plan.bands is not None or show:
-            require("scipy.fft", "live")
-        if track:
-            require("scipy.optimize", "live")
-        return plan
 
 
 class Pipeline:

@@ -9,13 +9,13 @@ which have no constant modulus, are left out of the channel.
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from smartdoa import _core
-from smartdoa._extras import require
 
 from ._buffers import Buffers
 
@@ -25,6 +25,8 @@ _BIN_HERTZ = 200.0
 # rings for about 1/s of the stretch at each end.
 LEAST_WIDTH, LEAST_SLOPE = 32, 8
 _KAISER_BETA = 4.0
+# The FFT is fast at products of these.
+_PRIMES = 2, 3, 5, 7, 11
 
 
 class Band(NamedTuple):
@@ -105,7 +107,7 @@ class Spectrum:
     def channel(self, band: Band) -> Channel:
         """The band's samples, at the lowest rate that holds it."""
         slope = band.slope
-        length = fft().next_fast_len(band.high - band.low + slope, real=True)
+        length = fast_length(band.high - band.low + slope, _PRIMES[:3])
         if length >= self.length:
             return Channel(self._cut_out(0, self.length, 0, 0), self.rate, 0.0)
         first = (band.low + band.high - length - slope) // 2
@@ -136,7 +138,7 @@ class Spectrum:
 
     def levels(self, n_points: int) -> list[float]:
         """Each sensor's mean power in decibels, in up to `n_points` steps across the band."""
-        power = fft().fftshift(self.power(0, self.length)) / math.prod(self.bins.shape[:2])
+        power = np.fft.fftshift(self.power(0, self.length)) / math.prod(self.bins.shape[:2])
         edges = np.linspace(0, self.length, min(n_points, self.length), endpoint=False)
         starts = edges.astype(int)
         mean = np.add.reduceat(power.astype(float), starts) / np.diff(starts, append=self.length)
@@ -144,10 +146,22 @@ class Spectrum:
         return [round(level + 20 * math.log10(self.unit), 1) for level in levels]
 
 
-@lru_cache(maxsize=1)
-def fft() -> Any:
-    """SciPy's FFT, for the small transforms. NumPy's is far slower in single precision."""
-    return require("scipy.fft", "live")
+def transform(rows: NDArray[np.complex64], is_inverse: bool = False) -> NDArray[np.complex64]:
+    """The unitary transform of each row. NumPy's is far slower in single precision."""
+    length, out = rows.shape[1], np.empty_like(rows)
+    scale = np.full(length, length**-0.5, np.float32)
+    _fourier(length, is_inverse).transform(rows[np.newaxis], scale, out[np.newaxis])
+    return out
+
+
+@lru_cache(maxsize=4096)
+def fast_length(least: int, primes: tuple[int, ...] = _PRIMES) -> int:
+    """The first length from `least` on that the FFT is fast at."""
+    return next(length for length in count(least) if _is_product(length, primes))
+
+
+def _is_product(length: int, primes: tuple[int, ...]) -> bool:
+    return pow(math.prod(primes), length.bit_length(), length) == 0
 
 
 def stretch_for(rate: float) -> int:
@@ -160,7 +174,7 @@ def stretches(n_snapshots: int, longest: int) -> tuple[int, int]:
     """How many stretches a block is cut into, and their length, which the FFT is fast at."""
     n_stretches = -(-n_snapshots // longest)
     length = n_snapshots // n_stretches
-    while fft().next_fast_len(length) != length:
+    while not _is_product(length, _PRIMES):
         length -= 1
     return n_stretches, length
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from smartdoa._extras import require
+from smartdoa import _core
 
 from ._rows import Report, Voice
 
@@ -151,7 +151,6 @@ class Tracker:
     """Gives each angle its identity. Identities count from 1, and are never used again."""
 
     def __init__(self) -> None:
-        self._assign = require("scipy.optimize", "live").linear_sum_assignment
         self._rate: float | None = None
         self._life = float(_LIFE_HOPS)
         self._hop: float | None = None  # in seconds, or in snapshots without a sample rate
@@ -175,8 +174,8 @@ class Tracker:
     def _identify(self, bearings: list[_Bearing], now: float) -> list[int]:
         tracks = self._tracks
         gains = self._gains(bearings, now)
-        pairs = zip(*self._assign(gains, maximize=True), strict=True)
-        chosen = {int(b): int(t) for b, t in pairs if gains[b, t] > 0}
+        pairs = zip(*_core.assign(gains), strict=True)
+        chosen = {b: t for b, t in pairs if gains[b, t] > 0}
         # An established track that was heard in the last block and has no bearing in this one.
         missing = [
             t

@@ -7,6 +7,7 @@ mod call;
 mod convert;
 mod estimator;
 mod functions;
+mod statistics;
 
 #[pyo3::pymodule]
 mod _core {
@@ -18,6 +19,8 @@ mod _core {
     use crate::estimator::Estimator;
     #[pymodule_export]
     use crate::functions::{admm, check_memory, operator, simd_level, vandermonde};
+    #[pymodule_export]
+    use crate::statistics::{assign, gamma_threshold};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
