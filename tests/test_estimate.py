@@ -108,6 +108,12 @@ def test_errors_stay_honest_for_sources_under_the_noise():
     assert 0.7 < np.sqrt(np.mean(scores**2)) < 1.4
 
 
+@pytest.mark.parametrize("seed", [22489, 50085])
+def test_a_nearly_coherent_pair_is_parted_and_not_taken_for_an_arrays_error(seed):
+    found = scenes.draw(np.random.default_rng(seed), [-2, 1], 15, 3, 20, 1.0).estimate()
+    assert_allclose(found.angles, [-2, 1], atol=3)
+
+
 def test_max_sources_caps_the_count_and_the_rest_is_flagged():
     found = sd.estimate(sd.simulate([-30, 0, 40], 8, 50, snr_db=20, seed=0), max_sources=2)
     assert (found.n_sources, found.flags) == (2, {"more_sources", "poor_fit"})

@@ -322,6 +322,13 @@ pub fn paths_for<'a>(
             return Ok(Some(if again.weighted < own.weighted { again } else { own }));
         }
     }
+    // A path that was spent on noise leaves close sources merged, and their misfit passes for error.
+    if k > counted.k.max(f.rank) && counted.waveforms > 0 && own.uncertainty.shows_error() {
+        let parted = best(q, f, k, counted.waveforms, from)?;
+        if parted.cost < own.cost && !parted.uncertainty.shows_error() {
+            return Ok(Some(parted));
+        }
+    }
     Ok(Some(own))
 }
 
