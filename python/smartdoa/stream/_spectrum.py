@@ -161,6 +161,7 @@ def fast_length(least: int, primes: tuple[int, ...] = _PRIMES) -> int:
 
 
 def _is_product(length: int, primes: tuple[int, ...]) -> bool:
+    """Whether `length` has no other prime factor, and so divides a high power of their product."""
     return pow(math.prod(primes), length.bit_length(), length) == 0
 
 

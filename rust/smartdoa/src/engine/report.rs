@@ -174,17 +174,17 @@ fn finish(
     if is_biased {
         work.constant.manifold.set(cx.geometry, &sources.directions);
     }
-    let scale = (uncertainty.noise * candidate.size.l, candidate.size.l);
     // The bound takes the fitted power for signal. What of it is noise widens the error.
     let in_beam = uncertainty.noise * candidate.size.l / candidate.size.n;
     let covariance = |(i, &energy): (usize, &f64)| {
         let blur = in_beam / (energy + if is_constant { RAYLEIGH_SPREAD * in_beam } else { 0.0 });
         let faint = ((1.0 - SHARP) / (1.0 - blur).max(candidate.size.l.sqrt().recip())).max(1.0);
-        let bias =
-            if is_biased { with_bias(&work.constant.manifold, &energies, i, scale) } else { 1.0 };
-        let variance = Uncertainty { noise: bias * uncertainty.noise, ..uncertainty }
-            .variance(energy)
-            * (faint * uncertainty.widening(energy)).powi(2);
+        let biased = if is_biased {
+            with_bias(&work.constant.manifold, &energies, i, candidate.size.l, uncertainty)
+        } else {
+            uncertainty
+        };
+        let variance = biased.variance(energy) * (faint * uncertainty.widening(energy)).powi(2);
         work.spread.covariance(i).map(|c| (c * variance).clamp(-4.0, 4.0))
     };
     let covariances = energies.iter().enumerate().map(covariance).collect();

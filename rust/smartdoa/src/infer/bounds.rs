@@ -2,6 +2,7 @@
 
 use arrayvec::ArrayVec;
 
+use super::uncertainty::Uncertainty;
 use crate::array::{Direction, Geometry};
 use crate::dense::cholesky::Cholesky;
 use crate::limits::MAX_SOURCES;
@@ -11,12 +12,18 @@ use crate::model::normal::Normal;
 /// For each source, `[c00, c01, c11]` of a step along its tangents.
 pub type Covariances = ArrayVec<[f64; 3], MAX_SOURCES>;
 
-/// The mean square error of source `i` in a constant-modulus fit, over its bound.
+/// `uncertainty` with its noise raised to allow for the bias of source `i` in a constant-modulus fit.
 ///
 /// Every snapshot brings new phases, so noise `σ²` leaves a bias of order `σ²` in sources whose
-/// beams overlap, while the bound falls as `σ/√L`. `noise` is `σ² L`, and the sources have
-/// `energies` at a sensor. The dependence on the overlap is fitted to simulations.
-pub fn with_bias(manifold: &Manifold, energies: &[f64], i: usize, (noise, l): (f64, f64)) -> f64 {
+/// beams overlap, while the bound falls as `σ/√L`. The sources have `energies` at a sensor
+/// over `l` snapshots. The dependence on the overlap is fitted to simulations.
+pub fn with_bias(
+    manifold: &Manifold,
+    energies: &[f64],
+    i: usize,
+    l: f64,
+    uncertainty: Uncertainty,
+) -> Uncertainty {
     /// The squared bias over the bound, for each snapshot and unit of noise in a source's beam.
     const BIAS: f64 = 0.014;
     /// Past this overlap the phases' errors are too great to grow further.
@@ -27,10 +34,11 @@ pub fn with_bias(manifold: &Manifold, energies: &[f64], i: usize, (noise, l): (f
         let (own, other) = (manifold.power(i), manifold.power(j));
         let overlap =
             (manifold.gram[i * manifold.k + j].norm_sqr() / (own * other)).min(FULL_OVERLAP);
-        let share = (noise / (own * energies[i]).min(other * energies[j])).min(1.0);
+        let share = (uncertainty.noise * l / (own * energies[i]).min(other * energies[j])).min(1.0);
         BIAS * l * share * overlap * overlap / (1.0 - overlap)
     };
-    1.0 + ((0..manifold.k).filter(|&j| j != i).map(from).sum::<f64>() - NEGLIGIBLE).max(0.0)
+    let bias: f64 = (0..manifold.k).filter(|&j| j != i).map(from).sum();
+    Uncertainty { noise: uncertainty.noise * (1.0 + (bias - NEGLIGIBLE).max(0.0)), ..uncertainty }
 }
 
 pub struct Spread {

@@ -153,6 +153,11 @@ impl Findings {
         EXACT * self.energy
     }
 
+    /// The strongest component's energy at one sensor, which is what the array's error scales.
+    pub fn strongest(&self) -> f64 {
+        self.values[0] / self.size.n
+    }
+
     /// The energy of the components from `j` on.
     pub fn energy_from(&self, j: usize) -> f64 {
         self.values.iter().skip(j).sum()

@@ -74,11 +74,8 @@ pub fn fit(work: &mut Workspace, job: Job, from: Id) -> Blind {
     let (id, candidate) = work.candidates.add(Kind::Blind, &sources, size);
     candidate.energies.extend(work.signatures.gains.iter().map(|gain| gain.norm_sqr() * count));
     for (i, &energy) in candidate.energies.iter().enumerate() {
-        let scale = (believed.noise * size.l, size.l);
-        let noise =
-            believed.noise * with_bias(&work.signatures.manifold, &candidate.energies, i, scale);
-        let variance =
-            Uncertainty { noise, ..believed }.variance(energy) * believed.widening(energy).powi(2);
+        let biased = with_bias(&work.signatures.manifold, &candidate.energies, i, size.l, believed);
+        let variance = biased.variance(energy) * believed.widening(energy).powi(2);
         candidate.covariances.push(work.spread.covariance(i).map(|c| c * variance));
     }
     (candidate.signatures, candidate.phasors, candidate.noise) =

@@ -44,7 +44,7 @@ fn on_imperfect_array(q: &Question, f: &Findings, paths: &Paths, is_buried: bool
     // Only the whole of a long record may show a small error. A fit of the subset would then give
     // up more in snapshots than it gains by allowing for it. It must be small for the strongest
     // source, whose error would otherwise draw a weak one to itself.
-    let exposure = f.values[0] / f.size.n * free.size.l / f.size.l;
+    let exposure = f.strongest() * free.size.l / f.size.l;
     // Two paths that have merged take great, opposed signals, and beside those any error is small.
     let error = paths.uncertainty.error.max(free.uncertainty.error);
     let is_slight = q.floor() == 0.0
@@ -107,10 +107,10 @@ fn on_ideal_array(
     // nearly any with one sensor to spare. Free signatures tell which.
     // Faint varying moduli can pass for an error too, but more sensors to spare would have shown it.
     let is_ruled_out = |free: &Blind| {
-        let variance =
-            |fit: Uncertainty| paths.uncertainty.noise + fit.error * f.values[0] / f.size.n;
+        let claimed = Uncertainty { error: free.uncertainty.error, ..paths.uncertainty };
         paths.k as f64 + 2.0 <= f.size.n
-            && variance(free.uncertainty) > CLEAR_GAP * variance(paths.uncertainty)
+            && claimed.variance(f.strongest())
+                > CLEAR_GAP * paths.uncertainty.variance(f.strongest())
     };
     let free = free_signatures(q, f, paths, is_buried)?
         .filter(|free| free.uncertainty.shows_error() && !is_ruled_out(free));
@@ -260,7 +260,7 @@ fn is_astray(f: &Findings, paths: &Paths, ideal: &Constant) -> bool {
     let freedom = f.size.arbitrary_freedom(paths.k);
     // The array's error moves the arbitrary fit too, so a rise in its cost counts for less.
     let (noise, error) = (paths.uncertainty.noise, paths.uncertainty.shown_error());
-    let share = noise / (noise + error * f.values[0] / f.size.n);
+    let share = noise / (noise + error * f.strongest());
     let there =
         |cost: f64| (paths.cost + share * (cost - paths.cost), freedom + f.size.d * paths.k as f64);
     paths.cost > f.rounding()
