@@ -171,16 +171,13 @@ fn finish(
         work.spread.set(sums, 1.0);
     }
     let is_biased = k > 1 && matches!(candidate.kind, Kind::Constant | Kind::Whole);
-    if is_biased {
-        work.constant.manifold.set(cx.geometry, &sources.directions);
-    }
     // The bound takes the fitted power for signal. What of it is noise widens the error.
     let in_beam = uncertainty.noise * candidate.size.l / candidate.size.n;
     let covariance = |(i, &energy): (usize, &f64)| {
         let blur = in_beam / (energy + if is_constant { RAYLEIGH_SPREAD * in_beam } else { 0.0 });
         let faint = ((1.0 - SHARP) / (1.0 - blur).max(candidate.size.l.sqrt().recip())).max(1.0);
         let biased = if is_biased {
-            with_bias(&work.constant.manifold, &energies, i, candidate.size.l, uncertainty)
+            with_bias(&work.record.manifold, &energies, i, candidate.size.l, uncertainty)
         } else {
             uncertainty
         };

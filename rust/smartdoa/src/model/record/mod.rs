@@ -48,7 +48,8 @@ struct Segment {
 pub struct Record {
     segments: Vec<Segment>,
     chunk: usize,
-    manifold: Manifold,
+    /// The steering vectors of the last pass.
+    pub manifold: Manifold,
     work: Vec<C64>,
 }
 
